@@ -1,0 +1,11 @@
+"""The largest inputs that are accepted. Each is checked before memory is spent on it."""
+
+DIMENSIONS = 20
+OUTPUTS = 200
+COLUMNS = 1_000
+ROWS = 50_000_000
+QUERIES = 2_000_000
+TRIALS = 100_000
+LEVELS = 200
+SUGGESTIONS = 10_000
+UNPACKED_BYTES = 4 * 2**30
