@@ -1,0 +1,106 @@
+"""Name the columns of a table, find them by name or position, and say which are fit to be used."""
+
+import csv
+import difflib
+import re
+import unicodedata
+from collections import Counter
+
+import numpy as np
+
+from ..protocol import InputError
+from .table import Column, Table, listed, quoted
+
+_UNNAMED = re.compile(r"|unnamed: \d+(?:\.\d+)?|__index_level_\d+__")
+_ROW_LABEL = re.compile(r"#|id|idx|index|level_0|row|no\.|nr\.?")
+
+
+def folded(name: str) -> str:
+    """A name as it is compared."""
+    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
+
+
+def column_names(table: Table) -> list[str]:
+    """A distinct name for each column."""
+    names = [" ".join(column.name.split()) or f"x{j}" for j, column in enumerate(table.columns, 1)]
+    counts = Counter(names)
+    return [name if counts[name] == 1 else f"{name} (column {j})" for j, name in enumerate(names, 1)]
+
+
+def items(text: str) -> list[str]:
+    """The names or positions in a comma-separated list. A name with a comma in it is quoted."""
+    cells = next(csv.reader([" ".join(text.split())], skipinitialspace=True), [])
+    return [cell.strip() for cell in cells if cell.strip()]
+
+
+def matches(table: Table, name: str) -> list[int]:
+    """The columns of this name. Letter case counts only where it tells them apart."""
+    names = column_names(table)
+    if name in names:
+        return [names.index(name)]
+    return [j for j, c in enumerate(table.columns) if folded(name) in (folded(c.name), folded(names[j]))]
+
+
+def find_column(table: Table, name: str) -> int:
+    """The one column of this name."""
+    found = matches(table, name)
+    if len(found) == 1:
+        return found[0]
+    if found:
+        positions = " and ".join(str(j + 1) for j in found[:5])
+        raise InputError(f"The columns at positions {positions} are each called {quoted(name)}.")
+    names = column_names(table)
+    known = {folded(name): name for name in names}
+    nearest = difflib.get_close_matches(folded(name), known, 1) or [
+        k for k in known if k.startswith(folded(name))
+    ]
+    hint = f"Did you mean {quoted(known[nearest[0]])}?" if nearest else f"The columns are {listed(names)}."
+    raise InputError(f"There is no column {quoted(name)}. {hint}")
+
+
+def find_columns(table: Table, text: str | None, flag: str) -> list[int]:
+    """The columns that a flag lists. A name goes before a position."""
+    if text is None:
+        return []
+    found = []
+    for item in [text] if text.strip() and matches(table, text) else items(text):
+        if not re.fullmatch(r"-?[0-9]{1,9}", item) or matches(table, item):
+            found.append(find_column(table, item))
+        elif 1 <= int(item) <= len(table.columns):
+            found.append(int(item) - 1)
+        else:
+            raise InputError(
+                f"{flag} asks for column {item}, but positions run from 1 to {len(table.columns)}."
+            )
+    if not found:
+        raise InputError(f"{flag} names no column.")
+    if len(set(found)) < len(found):
+        raise InputError(f"{flag} names a column twice.")
+    return found
+
+
+def objection(table: Table, position: int) -> str | None:
+    """Why a column is not used unless it is asked for, or None."""
+    column = table.columns[position]
+    if column.is_empty:
+        return "it is empty"
+    if column.is_text:
+        return f"it holds text, such as {quoted(column.texts[min(column.texts)])}"
+    is_first_of_named = position == 0 and all(other.name.strip() for other in table.columns[1:2])
+    if _numbers_rows(column, is_first_of_named):
+        return "it looks like row numbers (name it in --inputs to use it)"
+    return None
+
+
+def _numbers_rows(column: Column, is_first_of_named: bool) -> bool:
+    values, name = column.values, folded(column.name)
+    if not values[0].is_integer() or not np.array_equal(values, np.round(values)):
+        return False
+    # An index keeps its gaps and repeats when rows are filtered, shuffled or joined.
+    if _UNNAMED.fullmatch(name) and (name or is_first_of_named):
+        return True
+    if _ROW_LABEL.fullmatch(name):
+        return len(np.unique(values)) == len(values)
+    return (
+        len(values) > 3 and values[0] in (0, 1) and np.array_equal(values, values[0] + np.arange(len(values)))
+    )

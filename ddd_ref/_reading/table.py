@@ -1,0 +1,116 @@
+"""What every format is read into: columns of numbers that remember the cells which were not numbers."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+
+from .. import _limits
+from ..protocol import FloatArray, InputError
+
+FOOTER_ROWS = 5
+"""How many rows at the end of a table may be totals."""
+
+
+@dataclass
+class Column:
+    """One column. ``values`` is NaN where a cell is missing or holds text.
+
+    ``texts`` maps rows to their text. It keeps only the first, for messages, and the last few,
+    where the label of a totals row would be. ``text_count`` counts them all.
+    """
+
+    values: FloatArray
+    texts: dict[int, str] = field(default_factory=dict)
+    text_count: int = 0
+    name: str = ""
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """The parts, one below the other."""
+        texts: dict[int, str] = {}
+        start = 0
+        for part in parts:
+            texts.update({start + row: text for row, text in part.texts.items()})
+            start += len(part.values)
+        values = np.concatenate([part.values for part in parts])
+        return cls(values, texts, sum(part.text_count for part in parts))
+
+    @property
+    def number_count(self) -> int:
+        return len(self.values) - int(np.count_nonzero(np.isnan(self.values)))
+
+    @property
+    def is_empty(self) -> bool:
+        return not self.text_count and not self.number_count
+
+    @property
+    def is_text(self) -> bool:
+        # The bar is high, so that measurements with many a '<0.01' are an error and not passed over.
+        return self.text_count > 0 and self.text_count > 9 * self.number_count
+
+
+@dataclass
+class Table:
+    """Columns of equal length.
+
+    Attributes
+    ----------
+    lines : sequence of sequences of int
+        The line of the file for each row, in runs. Empty for a format that has no lines.
+    unordered : str or None
+        Why the last column cannot be trusted to be the output, if it cannot.
+    """
+
+    columns: list[Column]
+    notes: list[str] = field(default_factory=list)
+    lines: Sequence[Sequence[int]] = ()
+    unordered: str | None = None
+
+    def __len__(self) -> int:
+        return len(self.columns[0].values) if self.columns else 0
+
+    def place(self, row: int) -> str:
+        """Where the user finds a row, such as 'line 12'."""
+        for run in self.lines:
+            if row < len(run):
+                return f"line {run[row]}"
+            row -= len(run)
+        return f"row {row + 1}"
+
+
+def check_size(rows: int, columns: int) -> None:
+    """Refuse a table beyond the limits."""
+    if columns > _limits.COLUMNS:
+        raise InputError(
+            f"The table has {columns:,} columns, and the limit is {_limits.COLUMNS:,}. "
+            "Each sample must be one row."
+        )
+    if rows > _limits.ROWS:
+        raise InputError(f"The table has more than the limit of {_limits.ROWS:,} rows.")
+    check_bytes(8 * rows * columns)
+
+
+def check_bytes(size: int) -> None:
+    """Refuse data that would unpack beyond the limit."""
+    if size > _limits.UNPACKED_BYTES:
+        raise InputError(
+            f"The data unpacks to more than the limit of {_limits.UNPACKED_BYTES / 2**30:g} GiB."
+        )
+
+
+def quoted(text: str) -> str:
+    """Text from a file, made short and safe enough for a message."""
+    return repr(text if len(text) <= 50 else text[:47] + "...")
+
+
+def listed(names: Iterable[str]) -> str:
+    """The first few names, for a message."""
+    shown = [quoted(name) for name in names]
+    return ", ".join(shown[:12]) + (f" and {len(shown) - 12:,} more" if len(shown) > 12 else "")
+
+
+def counted(count: int, noun: str) -> str:
+    """'1 row' or '2 rows'."""
+    return f"{count:,} {noun}" + ("" if count == 1 else "s")

@@ -1,0 +1,69 @@
+"""Check the values of a column that is used: stray text, no-data markers and logarithms."""
+
+import numpy as np
+
+from ..protocol import BoolArray, FloatArray, InputError
+from .cells import number
+from .options import ReadOptions
+from .table import Table, counted, quoted
+
+# The large ones are the fill values of climate models, NetCDF, Surfer and single-precision rasters.
+_COMMON_MARKERS = (
+    *(sign * nines for sign in (-1, 1) for nines in (999, 999.9, 9999, 9999.9, 9999.99, 99999, 999999)),
+    *(-99, -99.9, -99.99, -999.25, -999.99, -32767, -32768, 32767, 65535),
+    *(sign * large for sign in (-1, 1) for large in (1e20, 1e30, 9.96921e36, 1.70141e38, 3.4028235e38)),
+)
+
+
+def check_numeric(table: Table, position: int, name: str) -> None:
+    """Refuse a column that holds text, or nothing."""
+    column = table.columns[position]
+    if column.text_count:
+        row = min(column.texts)
+        raise InputError(
+            f"{table.place(row).capitalize()}, column {quoted(name)}: {quoted(column.texts[row])} is not a "
+            "number. Correct it, declare it with --missing, or choose other columns with --inputs and "
+            "--outputs."
+        )
+    if column.is_empty:
+        raise InputError(f"Column {quoted(name)} is empty.")
+
+
+def known_rows(values: FloatArray, options: ReadOptions) -> BoolArray:
+    """Where a value is finite and not a declared marker."""
+    known = np.isfinite(values)
+    for text in options.markers:
+        if (marker := number(text, ".")) is not None:
+            # Single precision stores -999.9 as a slightly different number.
+            with np.errstate(over="ignore"):
+                known &= (values != marker) & (values != float(np.float32(marker)))
+    return known
+
+
+def marker_warning(values: FloatArray, name: str) -> str | None:
+    """A warning if the least or greatest value is a common no-data marker, far from all the others."""
+    for extreme in (float(values.min()), float(values.max())):
+        if not any(abs(extreme - marker) <= 1e-7 * abs(marker) for marker in _COMMON_MARKERS):
+            continue
+        others = values[values != extreme]
+        count = len(values) - len(others)
+        # Whole numbers from 0 to 999 end in a marker too, but not after a gap.
+        is_apart = not len(others) or np.abs(others / extreme - 1).min() > 0.05
+        if is_apart or count > max(2, 10 * len(others) / len(np.unique(others))):
+            text = repr(extreme).removesuffix(".0")
+            return (
+                f"Column {quoted(name)} holds {text} in {counted(count, 'row')}. If that means no data, "
+                f"give --missing={text}."
+            )
+    return None
+
+
+def logarithm(table: Table, position: int, name: str, kept: BoolArray) -> FloatArray:
+    """The natural logarithm of the kept rows of a column."""
+    values = table.columns[position].values
+    if len(rows := np.flatnonzero(kept & (values <= 0))):
+        raise InputError(
+            f"{table.place(int(rows[0])).capitalize()}, column {quoted(name)}: --log needs positive numbers, "
+            f"not {values[rows[0]]:g}."
+        )
+    return np.log(values[kept])
