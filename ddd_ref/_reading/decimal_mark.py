@@ -8,7 +8,6 @@ from .cells import number
 from .table import quoted
 
 _ADVICE = "Give --decimal point or --decimal comma."
-_NAMES = {".": "point", ",": "comma"}
 _OTHER = {".": ",", ",": "."}
 
 
@@ -24,8 +23,9 @@ class DecimalMark:
         """Decide from the text cells of numbered rows, or refuse if they can be read in two ways."""
         if self.mark is not None:
             return
-        proofs: dict[str, str] = {}
-        doubts: dict[str, str] = {}
+        # A proof is a number with one mark alone, such as 1,5. A doubt is one with either, such as 1.234.
+        proofs: dict[str, list[str]] = {".": [], ",": []}
+        doubts: dict[str, list[str]] = {".": [], ",": []}
         doubtful: set[int] = set()
         whole: set[int] = set()
         for line, cells in rows:
@@ -37,26 +37,27 @@ class DecimalMark:
                     if point is not None:
                         whole.add(position)
                 elif point is None or comma is None:
-                    proofs.setdefault("," if point is None else ".", f"{quoted(cell)} on line {line}")
+                    proofs["," if point is None else "."].append(f"{quoted(cell)} on line {line}")
                 else:
-                    doubts.setdefault("." if "." in cell else ",", f"{quoted(cell)} on line {line}")
+                    doubts["." if "." in cell else ","].append(f"{quoted(cell)} on line {line}")
                     doubtful.add(position)
-        if len(proofs) == 2:
-            raise InputError(f"{proofs['.']} has a decimal point, but {proofs[',']} a comma. {_ADVICE}")
-        if proofs:
-            [self.mark] = proofs
-            if example := doubts.get(_OTHER[self.mark]):
-                self.notes.append(
-                    f"The {_NAMES[_OTHER[self.mark]]} in {example} is read as a thousands separator."
-                )
-        elif doubts:
-            # With only the likes of 1.234 to go by, trust the custom of the delimiter, unless whole
-            # numbers in the same column hint at thousands: 380 next to 1.234.
+        if proofs["."] and proofs[","]:
+            raise InputError(f"{proofs['.'][0]} has a decimal point, but {proofs[','][0]} a comma. {_ADVICE}")
+        if proofs["."] or proofs[","]:
+            mark = "." if proofs["."] else ","
+            if grouped := doubts[_OTHER[mark]]:
+                # A typing slip must not multiply all other numbers by a thousand.
+                if len(grouped) > 4 * len(proofs[mark]):
+                    raise _ambiguous(grouped[0])
+                self.notes.append(f"{grouped[0]} is read as having a thousands separator.")
+            self.mark = mark
+        elif doubtful:
+            # Trust the custom of the delimiter, unless a column hints at thousands: 380 next to 1.234.
             usual = "," if self.delimiter == ";" else "."
-            mark = _OTHER[usual] if _OTHER[usual] in doubts else usual
-            if mark != usual or (doubtful & whole and self.delimiter != ","):
-                raise InputError(
-                    f"The {_NAMES[mark]} in {doubts[mark]} may be a decimal mark or a thousands separator. "
-                    + _ADVICE
-                )
+            if doubts[_OTHER[usual]] or (doubtful & whole and self.delimiter != ","):
+                raise _ambiguous((doubts[_OTHER[usual]] or doubts[usual])[0])
             self.mark = usual
+
+
+def _ambiguous(example: str) -> InputError:
+    return InputError(f"{example} may have a decimal mark or a thousands separator. {_ADVICE}")

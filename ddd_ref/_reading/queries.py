@@ -77,7 +77,7 @@ def _positions(table: Table, inputs: list[str]) -> list[int]:
     filled = [j for j, column in enumerate(table.columns) if not column.is_empty]
     if len(filled) != len(inputs):
         raise InputError(
-            f"The queries have {counted(len(filled), 'column')}. They need a header that names the inputs, or "
-            f"exactly {len(inputs)}, in the order {listed(inputs)}."
+            f"The queries have {counted(len(filled), 'column')}. They need a header that names the inputs, "
+            f"or exactly {len(inputs)}, in the order {listed(inputs)}."
         )
     return filled

@@ -89,7 +89,7 @@ def _read_body(
         if block.first < layout.start:
             block = Block(layout.start, "".join(block.text.split("\n", layout.start - block.first)[-1:]))
         if decimal.mark is None:
-            decimal.settle(_marked_rows(block, delimiter, width))
+            decimal.settle(_telling_rows(block, delimiter, width))
         columns, numbers = reader.read(block, decimal.mark or ".")
         lines.append(numbers)
         check_size(sum(map(len, lines)), width)
@@ -105,17 +105,18 @@ def _read_body(
     return table
 
 
-def _marked_rows(block: Block, delimiter: str, width: int) -> Iterator[Row]:
-    """The first rows that may show the decimal mark."""
+def _telling_rows(block: Block, delimiter: str, width: int) -> Iterator[Row]:
+    """The first rows and the first that show a point or a comma, if the block has any."""
     marks = "." if delimiter == "," and '"' not in block.text else ".,"
     if any(mark in block.text for mark in marks):
         pattern = re.compile(rf"[{marks}]\d")
+        count = max(20, 5000 // width)
         rows = (
-            Row(n, split(t, delimiter))
-            for n, t in block.numbered()
-            if pattern.search(t) and not COMMENT.match(t)
+            Row(line, split(text, delimiter))
+            for line, text in block.numbered()
+            if (line < block.first + count or pattern.search(text)) and not COMMENT.match(text)
         )
-        yield from islice(rows, max(20, 10_000 // width))
+        yield from islice(rows, 2 * count)
 
 
 def _name_columns(table: Table, names: list[str], layout: Layout, delimiter: str) -> None:
@@ -124,9 +125,9 @@ def _name_columns(table: Table, names: list[str], layout: Layout, delimiter: str
     header = layout.header
     if header:
         fields = len(names) if delimiter == WHITESPACE else len(header.cells)
-        first = columns[0]
-        if fields == filled - 1 and (first.is_text or first.values[:3].tolist() == [1, 2, 3]):
-            # R writes no name above its row names.
+        has_labels = columns[0].is_text or columns[0].values[:3].tolist() in ([0, 1, 2], [1, 2, 3])
+        # R writes no name above its row labels. Between commas, the extra field may be half a number.
+        if fields == filled - 1 and has_labels and delimiter != ",":
             names = ["", *names]
         elif fields < filled or (delimiter == WHITESPACE and fields != len(columns)):
             if delimiter != WHITESPACE:

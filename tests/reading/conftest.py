@@ -1,0 +1,30 @@
+import pytest
+
+from ddd_ref._reading import ReadOptions, read_samples
+from ddd_ref.protocol import InputError
+
+
+@pytest.fixture
+def save(tmp_path):
+    def save(content, name="table"):
+        path = tmp_path / name
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+        return str(path)
+
+    return save
+
+
+@pytest.fixture
+def read(save):
+    return lambda content, **options: read_samples(save(content), ReadOptions(**options))
+
+
+@pytest.fixture
+def refusal(read):
+    def refusal(content, **options):
+        with pytest.raises(InputError) as caught:
+            read(content, **options)
+        assert str(caught.value).isprintable()
+        return str(caught.value)
+
+    return refusal
