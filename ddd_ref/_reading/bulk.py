@@ -16,6 +16,7 @@ from .options import WHITESPACE
 from .table import Column, counted
 
 _FORTRAN = re.compile(r"[\d.][dD][+-]\d")
+_COMMENT_START = re.compile(r"\n[^\S\n]*[#%`]")
 _SWAP_MARKS = bytes.maketrans(b".,", b",.")
 _FORTRAN_LETTERS = bytes.maketrans(b"dD", b"eE")
 
@@ -38,11 +39,10 @@ class BulkReader:
 
     def read(self, block: Block, decimal: str) -> tuple[list[Column], Sequence[int]]:
         """The columns of a block, and the line of each row."""
-        if not any(mark in block.text for mark in '"#%`'):
-            count = block.text.count("\n")
-            columns = self._parse(block.text, count, decimal)
+        if not self._may_have_comments(block.text):
+            columns = self._parse(block.text, block.lines, decimal)
             if columns and self._is_regular(block.text, columns):
-                return columns, range(block.first, block.first + count)
+                return columns, range(block.first, block.first + block.lines)
         lines, texts = [], []
         for line, text in self._rows(block):
             lines.append(line)
@@ -50,6 +50,10 @@ class BulkReader:
         columns = self._parse("\n".join(texts), len(texts), decimal)
         if columns is None:
             cells = [split(text, self.delimiter) for text in texts]
+            for line, row in zip(lines, cells, strict=True):
+                # A stray quote swallows the delimiters that were added to a short row.
+                if len(row) != self.width:
+                    raise self.ragged(line, len(row))
             columns = [column_of([row[j] for row in cells], decimal, self.missing) for j in range(self.width)]
         return columns, np.array(lines)  # type: ignore[return-value]
 
@@ -59,12 +63,22 @@ class BulkReader:
             "one whole sample. --skip-lines leaves out lines at the top, and --delimiter sets the separator."
         )
 
+    def _may_have_comments(self, text: str) -> bool:
+        if not any(mark in text for mark in "#%`"):
+            return False
+        return self.delimiter == WHITESPACE or bool(_COMMENT_START.search("\n" + text))
+
     def _is_regular(self, text: str, columns: list[Column]) -> bool:
         """Whether no row is empty or short, which pandas would fill up without a word."""
         last = columns[-1]
         if last.number_count + last.text_count == len(last.values):
             return True
-        if self.delimiter == WHITESPACE or text.count(self.delimiter) != len(last.values) * (self.width - 1):
+        if self.delimiter == WHITESPACE or '"' in text:
+            gaps = np.flatnonzero(np.isnan(last.values))
+            lines = text.split("\n")
+            if any(len(split(lines[row], self.delimiter)) != self.width for row in gaps):
+                return False
+        elif text.count(self.delimiter) != len(last.values) * (self.width - 1):
             return False
         return bool(np.any([~np.isnan(column.values) for column in columns], axis=0).all())
 
@@ -124,7 +138,9 @@ class BulkReader:
     def _column(self, series: Any, decimal: str) -> Column:
         if series.dtype.kind in "fiu":
             return Column(series.to_numpy(np.float64, copy=True))
-        column = column_of(series.to_numpy(object), ".", self._words(decimal))
+        codes, distinct = series.factorize()
+        # A missing value has the code -1, which finds the None.
+        column = column_of([*distinct.tolist(), None], ".", self._words(decimal), codes)
         column.texts = {row: _respelt(text, decimal) for row, text in column.texts.items()}
         return column
 

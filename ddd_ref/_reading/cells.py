@@ -3,11 +3,12 @@
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from ..protocol import IntArray
 from .options import ReadOptions
 from .table import FOOTER_ROWS, Column
 
@@ -38,6 +39,8 @@ def number(cell: str, decimal: str) -> float | None:
             unicodedata.normalize("NFKC", c) if c.isspace() or "\uff01" <= c <= "\uff5e" else c for c in cell
         ).translate(_SIGNS)
     cell = cell.strip().lower()
+    if cell[:1].isalpha():
+        return math.inf if cell in _INFINITE else None
     if cell.startswith("(") and cell.endswith(")"):
         cell = "-" + cell[1:-1]
     elif cell.endswith("-"):
@@ -63,23 +66,23 @@ def missing_words(options: ReadOptions) -> frozenset[str]:
     return frozenset(word.lower() for word in (*MISSING, *declared))
 
 
-def column_of(cells: Sequence[Any] | np.ndarray, decimal: str, missing: frozenset[str]) -> Column:
-    """Convert cells one by one. Each is a float, None for a missing value, or something to read as text."""
-    values: list[float] = []
-    text_rows: list[int] = []
-    known: dict[str, float | None] = dict.fromkeys(missing, math.nan)
-    for row, cell in enumerate(cells):
+def column_of(
+    cells: Sequence[Any] | np.ndarray, decimal: str, missing: frozenset[str], codes: IntArray | None = None
+) -> Column:
+    """Convert cells one by one. Each is a float, None for a missing value, or something to read as text.
+
+    With ``codes``, row i holds ``cells[codes[i]]``, so a cell that repeats is converted only once.
+    """
+
+    def converted(cell: Any) -> float | None:
         if cell is None or isinstance(cell, float):
-            values.append(math.nan if cell is None else cell)
-            continue
-        key = str(cell).strip().lower()
-        if key not in known:
-            known[key] = number(key, decimal)
-        value = known[key]
-        if value is None:
-            text_rows.append(row)
-        values.append(math.nan if value is None else value)
-    kept: Iterable[int] = text_rows[:1] + text_rows[-FOOTER_ROWS - 1 :]
-    return Column(
-        np.array(values, np.float64), {row: str(cells[row]).strip() for row in kept}, len(text_rows)
-    )
+            return math.nan if cell is None else cell
+        text = str(cell).strip().lower()
+        return math.nan if text in missing else number(text, decimal)
+
+    numbers = [converted(cell) for cell in cells]
+    codes = np.arange(len(cells)) if codes is None else codes
+    text_rows = np.flatnonzero(np.array([value is None for value in numbers], bool)[codes])
+    kept = [*text_rows[:1], *text_rows[-FOOTER_ROWS - 1 :]]
+    texts = {int(row): str(cells[codes[row]]).strip() for row in kept}
+    return Column(np.array(numbers, np.float64)[codes], texts, len(text_rows))

@@ -10,7 +10,6 @@ from .options import WHITESPACE
 
 _CANDIDATES = "\t;|,"
 _REMARK = re.compile(r'[ \t]#(?: [^"]*|[a-z][^"\d/!?]*)?$')
-_WORD = re.compile(r"[^ \t]+")
 
 
 def trimmed(line: str) -> str:
@@ -24,7 +23,7 @@ def split(line: str, delimiter: str) -> list[str]:
         line = trimmed(line)
     if '"' not in line:
         # Not str.split(), which also splits at the no-break space between thousands.
-        return _WORD.findall(line) if delimiter == WHITESPACE else line.split(delimiter)
+        return list(filter(None, line.split(" "))) if delimiter == WHITESPACE else line.split(delimiter)
     try:
         return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
     except csv.Error:

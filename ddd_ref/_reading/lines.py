@@ -4,7 +4,9 @@ import codecs
 import io
 import re
 from collections.abc import Iterator
-from typing import IO, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from typing import IO
 
 from ..protocol import InputError
 from .cells import SPREADSHEET_ERRORS
@@ -24,11 +26,16 @@ COMMENT = re.compile(rf"\s*(?!{'|'.join(map(re.escape, SPREADSHEET_ERRORS))})(?:
 _OPEN_QUOTE = re.compile(r'(?:^|[,;|\s])"(?:[^"]|"")*+$')
 
 
-class Block(NamedTuple):
+@dataclass
+class Block:
     """Lines that each end in a line feed, and the number of the first."""
 
     first: int
     text: str
+
+    @cached_property
+    def lines(self) -> int:
+        return self.text.count("\n")
 
     def numbered(self) -> Iterator[tuple[int, str]]:
         return enumerate(self.text.split("\n")[:-1], self.first)
@@ -58,7 +65,9 @@ def blocks(stream: IO[bytes], encoding: str, errors: str, skip: int) -> Iterator
         while text := reader.read(BLOCK):
             text += reader.readline(_LONGEST_LINE + 1)
             # DOS ends a file with Ctrl-Z, and joined files have byte-order marks in the middle.
-            text = text.replace("\ufeff", "").rstrip("\x1a").removesuffix("\n") + "\n"
+            text = text.replace("\ufeff", "").rstrip("\x1a")
+            if not text.endswith("\n"):
+                text += "\n"
             if "\0" in text:
                 raise InputError(
                     "This is not text, .npy, .npz, Parquet or .xlsx. If it is text, give --encoding."
@@ -66,8 +75,9 @@ def blocks(stream: IO[bytes], encoding: str, errors: str, skip: int) -> Iterator
             _check_lengths(text)
             if '"' in text:
                 text = _join_quoted(Block(first, text), reader)
-            yield Block(first, text)
-            first += text.count("\n")
+            block = Block(first, text)
+            yield block
+            first += block.lines
     finally:
         # Otherwise the wrapper closes the stream, which a second attempt needs.
         if not stream.closed:

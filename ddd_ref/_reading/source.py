@@ -13,6 +13,8 @@ from contextlib import ExitStack, contextmanager
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any
 
+import numpy as np
+
 from .. import _limits
 from ..protocol import InputError
 from .arrays import read_npy, read_npz
@@ -140,7 +142,7 @@ def _survey(stream: IO[bytes]) -> None:
     while chunk := stream.read(_CHUNK):
         check_bytes(stream.tell())
         if is_text:
-            lines += chunk.count(b"\n")
+            lines += int(np.count_nonzero(np.frombuffer(chunk, np.uint8) == ord("\n")))
             check_size(lines - 1, 1)
 
 

@@ -152,6 +152,7 @@ def test_the_decimal_mark_may_first_show_far_down(read, refusal, monkeypatch):
         ("a b\n" + "1.234 2.345\n" * 3 + "1,5 2.345\n", "--decimal"),
         ("site,a,b\nA,1,5,2\nB,3,5,4\n", "3 names for 4 columns"),
         (CLEAN.replace("7", '"7'), "quote opens on line 3"),
+        (CLEAN + '1",2,"x\n4"x,"y\n', "Line 6 has 2 fields"),
         ("a,b,c\n", "no rows"),
         ("# nothing\n", "only empty lines and comments"),
         ("", "empty"),
