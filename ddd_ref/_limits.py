@@ -9,3 +9,4 @@ TRIALS = 100_000
 LEVELS = 200
 SUGGESTIONS = 10_000
 UNPACKED_BYTES = 4 * 2**30
+VERTICES = 2**27  # levels × queries × (d + 1), at 16 bytes each

@@ -5,9 +5,7 @@ from dataclasses import field
 from typing import Any
 
 
-def option(
-    default: Any, help: str, parse: Callable[[str], Any] | None = None, metavar: str | None = None
-) -> Any:
+def option(default: Any, help: str, parse: Callable[[str], Any] | None = None, metavar: str | None = None) -> Any:
     """A field that is also the flag ``--field-name``.
 
     ``parse`` turns the flag's text into the value and raises ``ValueError`` if it cannot. A field

@@ -58,6 +58,8 @@ class Request:
         Finite and C-contiguous, with m >= 1.
     sizes : sequence of int
         Growing. Level k uses ``points[:sizes[k]]``, and the first level already has volume.
+    bounds : (d, 2) array
+        The smallest and largest value of each coordinate of the points.
     tolerance : (d,) array
         A query is inside if a point of the hull has ``norm((point - query) / tolerance) <= 1``.
     threads : int
@@ -69,6 +71,7 @@ class Request:
     points: FloatArray
     queries: FloatArray
     sizes: Sequence[int]
+    bounds: FloatArray
     tolerance: FloatArray
     threads: int = 1
     cancelled: threading.Event = field(default_factory=threading.Event)

@@ -1,0 +1,81 @@
+"""The ``delaunaysparse`` backend: the Fortran library of Chang et al. (ACM TOMS Algorithm 1012)."""
+
+import math
+import threading
+from concurrent.futures import CancelledError
+from contextlib import nullcontext
+
+import numpy as np
+
+from ddd_ref.protocol import INSIDE, OUTSIDE, Backend, BackendError, FloatArray, Location, Request
+
+from . import _library
+
+__all__ = ["DelaunaySparseBackend"]
+
+_FAILURES = {
+    range(11, 12): "too few points",
+    range(10, 29): "it rejected its arguments",
+    range(30, 31): "two points are closer than 1.5e-8 of the data's radius",
+    range(31, 32): "the points lie too close to a flat",
+    range(40, 41): "it stopped before this query",
+    range(50, 51): "out of memory",
+    range(60, 61): "its walk ran out of steps",
+    range(61, 62): "it met a singular simplex",
+    range(70, 73): "a projection onto the hull failed",
+    range(80, 84): "LAPACK rejected its arguments",
+}
+_OWN_WRAPPER = threading.Lock()  # How the user's copy was compiled is unknown, so it runs alone.
+
+
+def _call(points: FloatArray, queries: FloatArray) -> Location:
+    """One call of the library, for one size."""
+    (size, dim), count = points.shape, len(queries)
+    vertices = np.zeros((dim + 1, count), np.int32, order="F")
+    weights = np.zeros((dim + 1, count), order="F")
+    codes = np.full(count, 40, np.int32)
+    own = _library.load().__name__ == "delsparse"
+    with _OWN_WRAPPER if own else nullcontext():
+        # The library overwrites the points and the queries, so it gets copies.
+        _library.load().delaunaysparsep(
+            *(dim, size, points.T.copy("F"), count, queries.T.copy("F"), vertices, weights, codes),
+            **{"extrap": 0.0, "pmode": 1} | ({"exact": False} if own else {}),
+        )
+    if len(failed := codes[~np.isin(codes, (0, 1, 2))]):
+        reason = next((text for span, text in _FAILURES.items() if failed[0] in span), "an unknown failure")
+        raise BackendError(f"DelaunaySparse stopped with code {failed[0]} ({reason}); use the numba backend")
+    return Location(vertices.T.astype(np.intp) - 1, weights.T, np.where(codes == 0, INSIDE, OUTSIDE))
+
+
+class DelaunaySparseBackend(Backend):
+    name = "delaunaysparse"
+
+    def version(self) -> str:
+        return _library.version()
+
+    def missing(self) -> str | None:
+        return _library.missing()
+
+    def needs_compiling(self) -> bool:
+        return not _library.is_built()
+
+    def prepare(self) -> None:
+        _library.load()
+
+    def locate(self, request: Request) -> Location:
+        location = Location.blank(request)
+        # The library refuses repeated points, so it sees the first copy of each.
+        distinct = np.sort(np.unique(request.points + 0.0, axis=0, return_index=True)[1])
+
+        def work(start: int, stop: int) -> None:
+            for size, vertices, weights, status in zip(request.sizes, *location, strict=True):
+                if request.cancelled.is_set():
+                    raise CancelledError
+                rows = distinct[distinct < size]
+                found = _call(request.points[rows], request.queries[start:stop])
+                vertices[start:stop] = rows[found.vertices.clip(0, len(rows) - 1)]
+                weights[start:stop], status[start:stop] = found.weights, found.status
+
+        # Every call repeats a check of all pairs of points, so there is only one chunk for each thread.
+        request.in_chunks(work, math.ceil(len(request.queries) / request.threads))
+        return location

@@ -1,0 +1,54 @@
+"""The ``numba`` backend: a walk to each query's simplex with a spatial index, and no mesh."""
+
+import functools
+
+import numpy as np
+
+from ddd_ref.protocol import Backend, Location, Request
+
+__all__ = ["NumbaBackend"]
+
+
+@functools.cache
+def _missing() -> str | None:
+    try:
+        import numba
+    except Exception as error:  # A Numba that does not suit the installed NumPy fails in several ways.
+        return f"Numba cannot be imported ({error}): pip install --upgrade numba"
+    if numba.config.DISABLE_JIT:  # type: ignore[attr-defined]
+        return "Numba's compiler is switched off: unset NUMBA_DISABLE_JIT"
+    return None
+
+
+@functools.cache
+def _warm_up() -> None:
+    from ._locate import locate
+
+    ends = np.array([[0.0], [1.0]])
+    locate(Request(ends, ends, [2], ends.T, np.full(1, 1e-10)))
+
+
+class NumbaBackend(Backend):
+    name = "numba"
+    self_checked = True
+
+    def version(self) -> str:
+        import numba
+
+        return f"Numba {numba.__version__}"
+
+    def missing(self) -> str | None:
+        return _missing()
+
+    def needs_compiling(self) -> bool:
+        from ._locate import compiled
+
+        return not compiled()
+
+    def prepare(self) -> None:
+        _warm_up()
+
+    def locate(self, request: Request) -> Location:
+        from ._locate import locate
+
+        return locate(request)

@@ -71,9 +71,7 @@ def _size(stream: IO[bytes], subject: str = "The array", among_others: bool = Fa
     shape, _, dtype = (npy.read_array_header_1_0 if version == (1, 0) else npy.read_array_header_2_0)(stream)
     advice = " Choose another with --table." if among_others else ""
     if dtype.hasobject:
-        raise InputError(
-            f"{subject} holds Python objects, which are never unpickled. Save it as numbers.{advice}"
-        )
+        raise InputError(f"{subject} holds Python objects, which are never unpickled. Save it as numbers.{advice}")
     fields = [dtype[name] for name in dtype.names or ()]
     if len(shape) > (1 if fields else 2) or any(field.ndim > 1 for field in fields):
         raise InputError(f"{subject} has the shape {shape}, but a table has one row a sample.{advice}")

@@ -51,9 +51,7 @@ def find_column(table: Table, name: str) -> int:
         raise InputError(f"The columns at positions {positions} are each called {quoted(name)}.")
     names = column_names(table)
     known = {folded(name): name for name in names}
-    nearest = difflib.get_close_matches(folded(name), known, 1) or [
-        k for k in known if k.startswith(folded(name))
-    ]
+    nearest = difflib.get_close_matches(folded(name), known, 1) or [k for k in known if k.startswith(folded(name))]
     hint = f"Did you mean {quoted(known[nearest[0]])}?" if nearest else f"The columns are {listed(names)}."
     raise InputError(f"There is no column {quoted(name)}. {hint}")
 
@@ -69,9 +67,7 @@ def find_columns(table: Table, text: str | None, flag: str) -> list[int]:
         elif 1 <= int(item) <= len(table.columns):
             found.append(int(item) - 1)
         else:
-            raise InputError(
-                f"{flag} asks for column {item}, but positions run from 1 to {len(table.columns)}."
-            )
+            raise InputError(f"{flag} asks for column {item}, but positions run from 1 to {len(table.columns)}.")
     if not found:
         raise InputError(f"{flag} names no column.")
     if len(set(found)) < len(found):
@@ -101,6 +97,4 @@ def _numbers_rows(column: Column, is_first_of_named: bool) -> bool:
         return True
     if _ROW_LABEL.fullmatch(name):
         return len(np.unique(values)) == len(values)
-    return (
-        len(values) > 3 and values[0] in (0, 1) and np.array_equal(values, values[0] + np.arange(len(values)))
-    )
+    return len(values) > 3 and values[0] in (0, 1) and np.array_equal(values, values[0] + np.arange(len(values)))

@@ -37,14 +37,10 @@ def _choose_sheet(sheets: list[Any], wanted: str | None) -> Any:
         for sheet in sheets:
             if sheet.title.strip().casefold() == wanted.strip().casefold():
                 return sheet
-        raise InputError(
-            f"There is no sheet {quoted(wanted)}. The sheets are {listed(s.title for s in sheets)}."
-        )
+        raise InputError(f"There is no sheet {quoted(wanted)}. The sheets are {listed(s.title for s in sheets)}.")
     filled = [sheet for sheet in sheets if sheet.sheet_state == "visible" and _has_numbers(sheet)]
     if len(filled) > 1:
-        raise InputError(
-            f"The sheets {listed(s.title for s in filled)} all hold numbers. Choose one with --table."
-        )
+        raise InputError(f"The sheets {listed(s.title for s in filled)} all hold numbers. Choose one with --table.")
     return (filled or sheets)[0]
 
 

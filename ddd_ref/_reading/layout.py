@@ -97,9 +97,7 @@ def _find_header(rows: Sequence[Row], shapes: list[str], numeric: list[int], wid
         if "n" in shape:
             # A lone number, as in 'Samples,100', may still be part of the title.
             is_data = len(row.cells) == width and shape.count("n") >= min(2, len(shape))
-            if is_data or any(
-                merit(candidate)[0] and rows[candidate].reach >= width for candidate in candidates
-            ):
+            if is_data or any(merit(candidate)[0] and rows[candidate].reach >= width for candidate in candidates):
                 break
         elif "t" in shape and sum(bool(cell.strip()) for cell in row.cells) >= min(2, width):
             candidates.append(index)
@@ -124,17 +122,13 @@ def _check_first_row(layout: Layout, rows: Sequence[Row], shape: str) -> None:
     numbers = [j for j, cell in enumerate(cells) if is_number(cell)]
     if len(others) < 2 or len(numbers) < 2 or not all(cells[j].isdecimal() for j in numbers):
         return
-    fractional = [
-        not any("".join(row.cells[j : j + 1]).strip(" -").isdecimal() for row in others) for j in numbers
-    ]
+    fractional = [not any("".join(row.cells[j : j + 1]).strip(" -").isdecimal() for row in others) for j in numbers]
     # pandas writes 0,1,2 above columns that have no names, after an empty cell if it writes its index.
     counting = [str(j) for j in range(len(cells))]
     indexed = cells == ["", *counting[:-1]] and all(row.cells[0].strip() for row in others)
     if indexed or (cells == counting and any(fractional)):
         layout.start = others[0].line
-        layout.notes.append(
-            f"Line {first.line} only numbers the columns, and is skipped. --no-header keeps it."
-        )
+        layout.notes.append(f"Line {first.line} only numbers the columns, and is skipped. --no-header keeps it.")
     elif cells == counting or all(fractional):
         layout.notes.append(
             f"Line {first.line} is read as a sample: {first.shown}. If it names the columns, give --header."

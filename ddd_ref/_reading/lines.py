@@ -69,9 +69,7 @@ def blocks(stream: IO[bytes], encoding: str, errors: str, skip: int) -> Iterator
             if not text.endswith("\n"):
                 text += "\n"
             if "\0" in text:
-                raise InputError(
-                    "This is not text, .npy, .npz, Parquet or .xlsx. If it is text, give --encoding."
-                )
+                raise InputError("This is not text, .npy, .npz, Parquet or .xlsx. If it is text, give --encoding.")
             _check_lengths(text)
             if '"' in text:
                 text = _join_quoted(Block(first, text), reader)
@@ -90,8 +88,7 @@ def _check_lengths(text: str) -> None:
         start = text.rfind("\n", start, start + _LONGEST_LINE) + 1
         if not start:
             raise InputError(
-                f"A line is longer than the limit of {_LONGEST_LINE:,} characters. "
-                "Each sample must be one row."
+                f"A line is longer than the limit of {_LONGEST_LINE:,} characters. Each sample must be one row."
             )
 
 

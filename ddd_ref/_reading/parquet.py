@@ -22,9 +22,7 @@ def read_parquet(stream: IO[bytes], options: ReadOptions) -> Table:
     check_size(metadata.num_rows, metadata.num_columns)
     check_bytes(sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups)))
     data = file.read(use_threads=False)
-    columns = [
-        _column(cells, name, options) for name, cells in zip(data.column_names, data.columns, strict=True)
-    ]
+    columns = [_column(cells, name, options) for name, cells in zip(data.column_names, data.columns, strict=True)]
     # pandas stores its index last, where it would pass for the output. In a CSV file it comes first.
     index = (data.schema.pandas_metadata or {}).get("index_columns", [])
     return Table(sorted(columns, key=lambda column: column.name not in index))

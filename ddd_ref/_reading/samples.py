@@ -48,9 +48,7 @@ def read_samples(source: str, options: ReadOptions) -> FileSamples:
         used = inputs + outputs
         logged = _logged(table, inputs, used, options)
         # A trailing separator makes a column with neither name nor values, which nobody would miss.
-        unused = [
-            j for j, c in enumerate(table.columns) if j not in used and (c.name.strip() or not c.is_empty)
-        ]
+        unused = [j for j, c in enumerate(table.columns) if j not in used and (c.name.strip() or not c.is_empty)]
         notes = table.notes + [
             f"Column {quoted(names[j])} is not used: {objections[j]}." for j in unused if j in objections
         ]
@@ -101,9 +99,7 @@ def _choose(table: Table, objections: dict[int, str], options: ReadOptions) -> t
         ("outputs", outputs, _limits.OUTPUTS),
     ]:
         if len(chosen) > limit:
-            raise InputError(
-                f"There are {len(chosen):,} {flag}, and the limit is {limit}. Choose with --{flag}."
-            )
+            raise InputError(f"There are {len(chosen):,} {flag}, and the limit is {limit}. Choose with --{flag}.")
     return inputs, outputs
 
 
@@ -118,9 +114,7 @@ def _logged(table: Table, inputs: list[int], used: list[int], options: ReadOptio
         if name in [f"log({names[j]})" for j in logged]:
             raise InputError(f"--log would make a second column called {quoted(name)}.")
         if by_position and name.startswith("log(") and names.index(name) in inputs:
-            raise InputError(
-                f"An input is already called {quoted(name)}, so give --log names, not positions."
-            )
+            raise InputError(f"An input is already called {quoted(name)}, so give --log names, not positions.")
     return logged
 
 

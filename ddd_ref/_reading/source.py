@@ -155,6 +155,4 @@ def _read_archive(stream: IO[bytes], options: ReadOptions) -> Table:
             return read_excel(stream, options)
         if all(name.endswith(".npy") for name in names):
             return read_npz(archive, options)
-    raise InputError(
-        f"This zip archive is neither .xlsx nor .npz. It holds {listed(names)}: unpack it first."
-    )
+    raise InputError(f"This zip archive is neither .xlsx nor .npz. It holds {listed(names)}: unpack it first.")

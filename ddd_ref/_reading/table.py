@@ -84,8 +84,7 @@ def check_size(rows: int, columns: int) -> None:
     """Refuse a table beyond the limits."""
     if columns > _limits.COLUMNS:
         raise InputError(
-            f"The table has {columns:,} columns, and the limit is {_limits.COLUMNS:,}. "
-            "Each sample must be one row."
+            f"The table has {columns:,} columns, and the limit is {_limits.COLUMNS:,}. Each sample must be one row."
         )
     if rows > _limits.ROWS:
         raise InputError(f"The table has more than the limit of {_limits.ROWS:,} rows.")
@@ -95,9 +94,7 @@ def check_size(rows: int, columns: int) -> None:
 def check_bytes(size: int) -> None:
     """Refuse data that would unpack beyond the limit."""
     if size > _limits.UNPACKED_BYTES:
-        raise InputError(
-            f"The data unpacks to more than the limit of {_limits.UNPACKED_BYTES / 2**30:g} GiB."
-        )
+        raise InputError(f"The data unpacks to more than the limit of {_limits.UNPACKED_BYTES / 2**30:g} GiB.")
 
 
 def quoted(text: str) -> str:

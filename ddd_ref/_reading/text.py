@@ -76,9 +76,7 @@ def _read(source: Iterator[Block], options: ReadOptions) -> Table:
     return table
 
 
-def _read_body(
-    source: Iterator[Block], layout: Layout, delimiter: str, names: int, options: ReadOptions
-) -> Table:
+def _read_body(source: Iterator[Block], layout: Layout, delimiter: str, names: int, options: ReadOptions) -> Table:
     # Some programs leave out empty cells at the end of a row, so the header may be the widest row.
     width = layout.width if delimiter == WHITESPACE else max(layout.width, names)
     reader = BulkReader(delimiter, width, missing_words(options), (width, 0))
@@ -135,9 +133,7 @@ def _name_columns(table: Table, names: list[str], layout: Layout, delimiter: str
                     f"Line {header.line} has {counted(fields, 'name')} for {counted(filled, 'column')}. "
                     f"Check --delimiter, or give --skip-lines {header.line} if it is a title."
                 )
-            table.notes.append(
-                f"Line {header.line} is skipped, as it has not one name a column: {header.shown}."
-            )
+            table.notes.append(f"Line {header.line} is skipped, as it has not one name a column: {header.shown}.")
             names = []
     for column, name in zip(columns, names, strict=False):
         column.name = name

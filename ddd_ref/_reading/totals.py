@@ -20,16 +20,10 @@ def drop_totals(table: Table) -> None:
     while _is_label(first, end - 1):
         end -= 1
     # Where such words are the rule, they name categories.
-    if (
-        not 0 < len(table) - end <= FOOTER_ROWS
-        or end == 0
-        or any(_is_label(first, r) for r in first.texts if r < end)
-    ):
+    if not 0 < len(table) - end <= FOOTER_ROWS or end == 0 or any(_is_label(first, r) for r in first.texts if r < end):
         return
     for row in range(end, len(table)):
-        table.notes.append(
-            f"{table.place(row).capitalize()} is skipped as a summary: {quoted(first.texts[row])}."
-        )
+        table.notes.append(f"{table.place(row).capitalize()} is skipped as a summary: {quoted(first.texts[row])}.")
     for column in table.columns:
         kept = {row: text for row, text in column.texts.items() if row < end}
         column.text_count -= len(column.texts) - len(kept)

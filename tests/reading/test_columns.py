@@ -14,9 +14,7 @@ def test_text_and_row_numbers_are_left_out_and_reported(read):
     assert "text" in samples.notes[1]
 
 
-@pytest.mark.parametrize(
-    ("name", "index"), [("", "7273"), ("Unnamed: 0", "9412"), ("ID", "9412"), ("n", "1234")]
-)
+@pytest.mark.parametrize(("name", "index"), [("", "7273"), ("Unnamed: 0", "9412"), ("ID", "9412"), ("n", "1234")])
 def test_kinds_of_row_numbers(read, name, index):
     text = f"{name},a,b\n" + "".join(f"{i},0.5,1.5\n" for i in index)
     assert read(text).inputs == ["a"]

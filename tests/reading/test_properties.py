@@ -32,9 +32,7 @@ PIECES = [
 
 @seeded
 @given(
-    table=st.integers(2, 4).flatmap(
-        lambda n: st.lists(st.lists(NUMBERS, min_size=n, max_size=n), max_size=5)
-    ),
+    table=st.integers(2, 4).flatmap(lambda n: st.lists(st.lists(NUMBERS, min_size=n, max_size=n), max_size=5)),
     style=st.sampled_from(list(STYLES)),
     delimiter=st.sampled_from([",", ", ", ";", "\t", " ", "   ", "|"]),
     encoding=st.sampled_from(["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"]),
@@ -56,9 +54,7 @@ def test_what_is_written_is_read(read, table, style, delimiter, encoding, end, h
         lines.insert(0, header + delimiter.join(names))
     content = "".join(line + delimiter * trailing + end for line in lines).encode(encoding)
     samples = read(gzip.compress(content) if packed else content)
-    assert np.hstack([samples.points, samples.values]).tolist() == [
-        r for r in expected if np.isfinite(r).all()
-    ]
+    assert np.hstack([samples.points, samples.values]).tolist() == [r for r in expected if np.isfinite(r).all()]
     assert header is None or samples.inputs + samples.outputs == names
 
 
@@ -75,9 +71,7 @@ def check_table_or_error(read, content, **options):
 
 
 @seeded
-@given(
-    st.sampled_from([b"", b"\xff\xfe", b"\x1f\x8b", b"\x93NUMPY", b"PK\x03\x04", b"PAR1\x15"]), st.binary()
-)
+@given(st.sampled_from([b"", b"\xff\xfe", b"\x1f\x8b", b"\x93NUMPY", b"PK\x03\x04", b"PAR1\x15"]), st.binary())
 def test_any_bytes_give_a_table_or_an_error(read, start, rest):
     check_table_or_error(read, start + rest)
 

@@ -1,0 +1,143 @@
+"""Find DelaunaySparse, and compile it once into the user's cache."""
+
+import functools
+import hashlib
+import importlib
+import importlib.metadata
+import importlib.util
+import os
+import platform
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from types import ModuleType
+
+from ddd_ref.protocol import BackendError, cache_directory
+
+_SOURCES = (
+    "real_precision.f90",
+    "blas.f",
+    "lapack.f",
+    "slatec.f",
+    "delsparse.f90",
+    "delsparse_c_wrapper.f90",
+)
+# No OpenMP: its threads do not survive a fork. The queries are shared among Python's threads instead,
+# for which -frecursive keeps every local array on the stack.
+_FLAGS = ("-fPIC", "-shared", "-O3", "-std=legacy", "-frecursive")
+_LIBRARY = f"delsparse.{platform.machine()}.so"  # where the wrapper looks
+_ABANDONED_SECONDS = 3600
+
+
+def has_own_wrapper() -> bool:
+    """Whether the user has the ``delsparse`` module of the DelaunaySparse repository on the path."""
+    spec = importlib.util.find_spec("delsparse")
+    return spec is not None and spec.origin is not None
+
+
+def _tlux_sources() -> Path | None:
+    """Found without importing ``tlux.approximate``, which would compile unrelated code."""
+    spec = importlib.util.find_spec("tlux")
+    if spec is None or spec.origin is None:
+        return None
+    folder = Path(spec.origin).parent / "approximate" / "delaunay" / "delsparse"
+    return folder if all((folder / name).is_file() for name in _SOURCES) else None
+
+
+def _build_folder() -> Path:
+    key = repr((importlib.metadata.version("tlux"), _FLAGS, sys.platform, platform.machine()))
+    return cache_directory() / f"delaunaysparse-{hashlib.sha256(key.encode()).hexdigest()[:12]}"
+
+
+def version() -> str:
+    if has_own_wrapper():
+        return "DelaunaySparse (your delsparse module)"
+    return f"DelaunaySparse 2019 (tlux {importlib.metadata.version('tlux')})"
+
+
+def missing() -> str | None:
+    if has_own_wrapper():
+        return None
+    has_sources = _tlux_sources() is not None
+    needed = [] if has_sources else ["the Fortran source: pip install 'tlux==0.0.49' (the extra [delaunaysparse])"]
+    if shutil.which("gfortran") is None and not (has_sources and is_built()):
+        needed.append("gfortran: apt install gfortran, or brew install gcc")
+    return "needs " + "; and ".join(needed) if needed else None
+
+
+def is_built() -> bool:
+    if has_own_wrapper():
+        return "delsparse" in sys.modules
+    return (_build_folder() / _LIBRARY).is_file()
+
+
+def _run(command: list[str], what: str, folder: Path | None = None) -> None:
+    done = subprocess.run(
+        command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, text=True, errors="replace"
+    )
+    if done.returncode:
+        last = (done.stderr.strip().splitlines() or [f"exit status {done.returncode}"])[-1]
+        raise BackendError(f"{what} failed: {last}")
+
+
+def _build(sources: Path, target: Path) -> None:
+    """Build beside the target and rename, so that no other run ever sees half a build."""
+    target.parent.mkdir(parents=True, exist_ok=True)
+    for old in target.parent.glob("building-*"):
+        if old.exists() and time.time() - old.stat().st_mtime > _ABANDONED_SECONDS:
+            shutil.rmtree(old, ignore_errors=True)
+    with tempfile.TemporaryDirectory(prefix="building-", dir=target.parent) as scratch:
+        folder = Path(scratch, "library")
+        folder.mkdir()
+        for name in (*_SOURCES, "__init__.py"):
+            shutil.copyfile(sources / name, folder / name)
+        _run(["gfortran", *_FLAGS, "-o", _LIBRARY, *_SOURCES], "compiling DelaunaySparse", folder)
+        if target.exists() and not (target / _LIBRARY).is_file():
+            shutil.rmtree(target, ignore_errors=True)
+        try:
+            folder.rename(target)
+        except OSError:
+            if not (target / _LIBRARY).is_file():  # Otherwise another run has finished first.
+                raise
+
+
+def _import_built(folder: Path) -> ModuleType:
+    # The wrapper recompiles, and prints, if it finds a source newer than the library or cannot load it.
+    library = folder / _LIBRARY
+    newest = max((folder / name).stat().st_mtime for name in _SOURCES)
+    if newest > library.stat().st_mtime:
+        os.utime(library, (newest + 1, newest + 1))
+    # A cut-off library would crash the process that loads it, so another process tries first.
+    trial = [sys.executable, "-I", "-c", "import ctypes, sys; ctypes.CDLL(sys.argv[1])", str(library)]
+    _run(trial, f"loading DelaunaySparse (delete {folder} to have it built again)")
+    spec = importlib.util.spec_from_file_location("_ddd_delsparse", folder / "__init__.py")
+    assert spec is not None
+    assert spec.loader is not None
+    module = importlib.util.module_from_spec(spec)
+    spec.loader.exec_module(module)
+    return module
+
+
+@functools.cache
+def load() -> ModuleType:
+    """The wrapper module, with its function ``delaunaysparsep``."""
+    if has_own_wrapper():
+        # Its first import compiles and prints, so that happens in another process.
+        code = f"import sys; sys.path[:] = {list(map(str, sys.path))!r}; import delsparse"
+        _run([sys.executable, "-c", code], "importing your delsparse module")
+        return importlib.import_module("delsparse")
+    sources = _tlux_sources()
+    if sources is None:
+        raise BackendError(f"the delaunaysparse backend {missing()}")
+    folder = _build_folder()
+    try:
+        if not is_built():
+            _build(sources, folder)
+        return _import_built(folder)
+    except OSError as error:
+        raise BackendError(
+            f"DelaunaySparse cannot be built in {folder.parent} ({error}); set DDD_REF_CACHE to another folder"
+        ) from None

@@ -1,0 +1,39 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numba
+
+# Kernels allocate nothing, so they run without reference counting, which would dominate their time.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+INLINED: Any = {"forceinline": True, "no_cpython_wrapper": True}
+
+# Numba notices a change only in the file of a cached function, not in the files of those that it calls.
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_STAMP = hashlib.sha256(_SOURCES + (numba.__version__ + sys.version).encode()).hexdigest()[:12]
+
+
+def step(function: Callable[..., Any]) -> Any:
+    """A part of a kernel, called only from other kernels and inlined there."""
+    return numba.njit(**_OPTIONS, **INLINED)(function)
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """A serial kernel that Python calls. It releases the GIL, and is cached if there is a place to write."""
+    function.__qualname__ += f"_{_STAMP}"
+    try:
+        return numba.njit(cache=True, nogil=True, **_OPTIONS)(function)
+    except RuntimeError:
+        return numba.njit(nogil=True, **_OPTIONS)(function)
+
+
+def is_compiled(compiled: Any) -> bool:
+    """Whether a kernel is in memory or in the cache."""
+    if compiled.signatures:
+        return True
+    folder = compiled.stats.cache_path
+    return bool(folder) and any(Path(folder).glob(f"*{compiled.py_func.__qualname__}*.nbc"))

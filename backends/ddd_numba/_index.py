@@ -1,0 +1,216 @@
+"""The spatial index: a tree of tight boxes, eight to a node, built in linear time.
+
+A counting sort puts the points into the cells of a grid, numbered so that eight consecutive cells are
+neighbours. Cells are the leaves, and each node holds eight boxes of the level below. A crowded cell
+gets a finer grid of its own in the same way, which is how the tree adapts to clusters.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ddd_ref.protocol import FloatArray
+
+from ._compile import kernel, step
+from ._lanes import WIDTH, item, largest, load, smallest, store
+
+Int32Array = NDArray[np.int32]
+
+_MOST_BITS = 18
+_LEAF = 32  # A grid has between half this many and this many points to a cell.
+_CROWDED = 3 * _LEAF
+_NO_EXTENT = 1e-290  # Below this the reciprocal overflows, and the points count as copies.
+
+
+class Index(NamedTuple):
+    """A slot is one lane of a node: ``slot = WIDTH * node + lane``. Slot 0 is the root."""
+
+    boxes: FloatArray  # (node, coordinate, lower or upper, lane), flat
+    first: Int32Array  # by slot: the child node, or where the leaf starts in ``rows``
+    size: Int32Array  # by slot: the points in the leaf, or 0 for a node
+    rows: Int32Array  # the points' row numbers, leaf by leaf
+    coordinates: FloatArray  # (leaf, coordinate, point), flat
+
+
+class _Sorter(NamedTuple):
+    cells: Int32Array  # the cell of each point
+    unsorted: Int32Array
+    ends: Int32Array  # by cell: where its points end in ``rows``
+    code: Int32Array  # for each coordinate, from a slab's number to its bits of the cell number
+    code_start: Int32Array
+    slabs: Int32Array  # by coordinate
+    lower: FloatArray
+    side: FloatArray  # of a cell
+    crowded: Int32Array  # slots that wait for a finer grid
+
+
+def build_index(points: FloatArray, bounds: FloatArray) -> Index:
+    """Index ``points``, which lie within ``bounds``."""
+    size, dim = points.shape
+    cells = min(4 * size // _LEAF + WIDTH, 2**_MOST_BITS)
+    lengths = (size, size, cells, cells + dim, dim, dim)
+    sorter = _Sorter._make(
+        [np.empty(length, np.int32) for length in lengths]
+        + [np.empty(dim), np.empty(dim), np.empty(size // _LEAF + 1, np.int32)]
+    )
+    rows = np.arange(size, dtype=np.int32)
+    coordinates = np.empty(size * dim + WIDTH)
+    coordinates[-WIDTH:] = 0.0
+    slots = 2 * cells + 8 * WIDTH
+    while True:
+        index = Index(aligned(slots * 2 * dim), np.empty(slots, np.int32), np.empty(slots, np.int32), rows, coordinates)
+        if fill_index(points, bounds, index, sorter):
+            return index
+        slots *= 4
+
+
+def aligned(length: int) -> FloatArray:
+    """An uninitialised array that starts on a cache line, so that no vector straddles two."""
+    block = np.empty(length + WIDTH)
+    start = -block.__array_interface__["data"][0] // block.itemsize % WIDTH
+    return block[start : start + length]
+
+
+@step
+def box_offset(slot: int, dim: int) -> int:
+    """Where a slot's first lower bound is. The upper follows at WIDTH, the next coordinate at twice that."""
+    return (slot & -WIDTH) * 2 * dim + (slot & WIDTH - 1)
+
+
+@step
+def _lay_grid(index: Index, slot: int, bits: int, sorter: _Sorter) -> bool:
+    """Halve the longest side of the slot's box ``bits`` times. False if the box is a single point."""
+    dim = len(sorter.side)
+    at = box_offset(slot, dim)
+    for j in range(dim):
+        sorter.lower[j] = index.boxes[at + 2 * WIDTH * j]
+        sorter.side[j] = index.boxes[at + 2 * WIDTH * j + WIDTH] - sorter.lower[j]
+        sorter.slabs[j] = 1
+    for bit in range(bits):
+        longest = 0
+        for j in range(dim):
+            if sorter.side[j] > sorter.side[longest]:
+                longest = j
+        if bit == 0 and sorter.side[longest] < _NO_EXTENT:
+            return False
+        sorter.side[longest] /= 2
+        sorter.slabs[longest] *= 2
+        sorter.ends[bit] = longest
+    # The first cut is the highest bit of a cell's number.
+    start = 0
+    for j in range(dim):
+        sorter.code_start[j] = start
+        sorter.code[start] = 0
+        known = 1
+        for bit in range(bits - 1, -1, -1):
+            if sorter.ends[bit] == j:
+                for slab in range(known):
+                    sorter.code[start + known + slab] = sorter.code[start + slab] | 1 << (bits - 1 - bit)
+                known *= 2
+        start += known
+    return True
+
+
+@step
+def _sort_into_cells(points: FloatArray, rows: Int32Array, start: int, stop: int, cells: int, sorter: _Sorter) -> None:
+    dim = points.shape[1]
+    span = range(np.uint64(start), np.uint64(stop))
+    for i in span:
+        sorter.cells[i] = 0
+        sorter.unsorted[i] = rows[i]
+    for j in range(dim):
+        if sorter.slabs[j] > 1:
+            lower, scale, last = sorter.lower[j], 1 / sorter.side[j], sorter.slabs[j] - 1
+            code = sorter.code_start[j]
+            for i in span:
+                slab = min(int((item(points, rows[i] * dim + j) - lower) * scale), last)
+                sorter.cells[i] |= sorter.code[np.uint64(code + slab)]
+    for cell in range(cells):
+        sorter.ends[cell] = 0
+    for i in span:
+        sorter.ends[np.uint32(sorter.cells[i])] += 1
+    for cell in range(cells):
+        start, sorter.ends[cell] = start + sorter.ends[cell], start
+    for i in span:
+        place = sorter.ends[np.uint32(sorter.cells[i])]
+        sorter.ends[np.uint32(sorter.cells[i])] = place + 1
+        rows[np.uint32(place)] = sorter.unsorted[i]
+
+
+@step
+def _fill_leaf(points: FloatArray, index: Index, slot: int, start: int, stop: int) -> None:
+    """An empty leaf gets a box at infinity, which no search enters."""
+    dim = points.shape[1]
+    index.first[slot], index.size[slot] = start, stop - start
+    at, place = box_offset(slot, dim), start * dim
+    for j in range(dim):
+        lower, upper = np.inf, -np.inf
+        for i in range(start, stop):
+            x = item(points, index.rows[np.uint64(i)] * dim + j)
+            index.coordinates[np.uint64(place)] = x
+            place += 1
+            lower = x if x < lower else lower
+            upper = x if x > upper else upper
+        index.boxes[at + 2 * WIDTH * j], index.boxes[at + 2 * WIDTH * j + WIDTH] = lower, upper
+
+
+@step
+def _adopt(index: Index, slot: int, node: int, dim: int) -> None:
+    """Make ``node`` the child of ``slot``, whose box then encloses the node's eight."""
+    index.first[slot], index.size[slot] = node, 0
+    at, child = box_offset(slot, dim), node * 2 * WIDTH * dim
+    for row in range(0, 2 * WIDTH * dim, 2 * WIDTH):
+        index.boxes[at + row] = smallest(load(index.boxes, child + row))
+        index.boxes[at + row + WIDTH] = largest(load(index.boxes, child + row + WIDTH))
+
+
+@step
+def _clear(index: Index, node: int, dim: int) -> None:
+    for row in range(node * 2 * WIDTH * dim, (node + 1) * 2 * WIDTH * dim, 2 * WIDTH):
+        store(index.boxes, row, np.inf)
+        store(index.boxes, row + WIDTH, -np.inf)
+
+
+@kernel
+def fill_index(points: FloatArray, bounds: FloatArray, index: Index, sorter: _Sorter) -> bool:
+    """Build the tree. False if it needs more slots than the index has."""
+    size, dim = points.shape
+    for j in range(dim):
+        index.boxes[2 * WIDTH * j], index.boxes[2 * WIDTH * j + WIDTH] = bounds[j, 0], bounds[j, 1]
+    index.first[0], index.size[0] = 0, size
+    sorter.crowded[0] = 0
+    nodes, waiting = 1, 1
+    while waiting:
+        waiting -= 1
+        slot = sorter.crowded[waiting]
+        start, count = np.int64(index.first[slot]), np.int64(index.size[slot])
+        bits = 3
+        while _LEAF << bits < count and bits < _MOST_BITS:
+            bits += 1
+        cells = 1 << bits
+        if (nodes + cells // (WIDTH - 1) + 2) * WIDTH > len(index.first):
+            return False
+        if not _lay_grid(index, slot, bits, sorter):
+            _fill_leaf(points, index, slot, start, start + 1)  # One copy of a repeated point is enough.
+            continue
+        _sort_into_cells(points, index.rows, start, start + count, cells, sorter)
+        for cell in range(cells):
+            stop = np.int64(sorter.ends[cell])
+            _fill_leaf(points, index, nodes * WIDTH + cell, start, stop)
+            if stop - start > _CROWDED:
+                sorter.crowded[waiting] = nodes * WIDTH + cell
+                waiting += 1
+            start = stop
+        # Gather each level's nodes by eights, until one is left.
+        level, width = nodes, cells // WIDTH
+        nodes += width
+        while width > 1:
+            if width < WIDTH:
+                _clear(index, nodes, dim)
+            for child in range(width):
+                _adopt(index, nodes * WIDTH + child, level + child, dim)
+            level, width = nodes, max(width // WIDTH, 1)
+            nodes += width
+        _adopt(index, slot, level, dim)
+    return True

@@ -1,0 +1,36 @@
+"""The Dask client for ``--dask``."""
+
+import contextlib
+import logging
+from collections.abc import Iterator
+from typing import Any
+
+from .._checks import thread_count
+from ..protocol import InputError
+
+
+@contextlib.contextmanager
+def dask_client(address: str | None, workers: int | None) -> Iterator[Any]:
+    """None without an address. The address ``local`` starts a cluster on loopback, and stops it after."""
+    if address is None:
+        yield None
+        return
+    try:
+        from distributed import Client, LocalCluster
+    except ImportError:
+        raise InputError("--dask needs Dask: pip install distributed (the extra [dask])") from None
+    with contextlib.ExitStack() as stack:
+        target: Any = address
+        if address == "local":
+            options: dict[str, Any] = {
+                "host": "127.0.0.1",
+                "dashboard_address": None,
+                "silence_logs": logging.CRITICAL,
+            }
+            options["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+            target = stack.enter_context(LocalCluster(n_workers=thread_count(workers), threads_per_worker=1, **options))
+        try:
+            client = stack.enter_context(Client(target, timeout=10, set_as_default=False))
+        except (OSError, ValueError) as error:
+            raise InputError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+        yield client

@@ -1,0 +1,160 @@
+"""The commands ``run``, ``demo``, ``function``, ``sweep`` and ``plot``."""
+
+import dataclasses
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .. import _limits, _sampling
+from .._checkpoint import discard_checkpoint
+from .._checks import as_values, default_inputs, whole_number
+from .._files import writable_folder, write_whole
+from .._functions import BUILT_IN, named_function
+from .._reading import ReadOptions, read_queries
+from .._result import Diagnosis, json_text, load
+from .._settings import PLACEMENTS, FunctionSettings, Settings, TableSettings
+from .._table import diagnose_columns
+from .._terrain import terrain
+from ..protocol import FloatArray, InputError
+from .console import notice, progress_bar
+from .session import CHECKPOINT, given, read_table, refuse_to_overwrite, running, save
+
+
+def _options(arguments: Namespace, kind: type[Settings]) -> dict[str, Any]:
+    """Checks all that can be checked before a file is read."""
+    options = given(arguments, kind)
+    queries = options.get("queries", "auto")
+    if queries not in PLACEMENTS:
+        if not Path(queries).exists():
+            raise InputError(f"--queries must be {', '.join(PLACEMENTS)} or a file, and there is no file {queries}")
+        refuse_to_overwrite(queries, arguments.out)
+    kind(**{name: value for name, value in options.items() if name != "queries"})
+    return options
+
+
+def _read_queries(options: dict[str, Any], inputs: list[str], reading: ReadOptions | None = None) -> None:
+    if options.get("queries", "auto") not in PLACEMENTS:
+        options["queries"] = read_queries(options["queries"], inputs, reading or ReadOptions())
+
+
+def _carry_out(arguments: Namespace, diagnose: Callable[..., Diagnosis]) -> int:
+    """Run ``diagnose`` with the options for running, then report and save."""
+    folder = arguments.out
+    if folder is not None:
+        writable_folder(folder)
+    try:
+        with running(arguments) as how, progress_bar("trial", arguments.quiet) as progress:
+            diagnosis = diagnose(**how, progress=progress, checkpoint=folder and folder / CHECKPOINT)
+    except InputError:
+        if folder is not None and not any((folder / CHECKPOINT).glob("trial-*")):
+            discard_checkpoint(folder / CHECKPOINT)
+        raise
+    written = [] if folder is None else save(diagnosis, folder)
+    if folder is not None:
+        discard_checkpoint(folder / CHECKPOINT)
+    print(json_text(diagnosis.to_dict()).rstrip() if arguments.json else diagnosis, flush=True)
+    if written and not arguments.quiet:
+        notice(f"Wrote {', '.join(path.name for path in written)} to {folder}")
+    short = [output for output in diagnosis.outputs if arguments.require not in (None, output.verdict)]
+    for output in short:
+        notice(f"{output.name} is {output.verdict}, not {arguments.require}.")
+    return 1 if short else 0
+
+
+def run(arguments: Namespace) -> int:
+    options = _options(arguments, TableSettings)
+    refuse_to_overwrite(arguments.file, arguments.out)
+    samples, points, reading = read_table(arguments)
+    values = as_values(samples.values, len(samples.points))._replace(names=samples.outputs)
+    _read_queries(options, samples.inputs, reading)
+    if arguments.json:
+        for note in samples.notes:
+            notice(note)
+
+    def diagnose(backend: str, rng: int, **how: Any) -> Diagnosis:
+        found = diagnose_columns(points, values, backend, rng, options | how)
+        return dataclasses.replace(
+            found, dropped=samples.dropped, unused=samples.unused, notes=samples.notes + found.notes
+        )
+
+    return _carry_out(arguments, diagnose)
+
+
+def demo(arguments: Namespace) -> int:
+    options = {"first_size": 256} | _options(arguments, TableSettings)
+    points, values = terrain()
+    _read_queries(options, points.names)
+    return _carry_out(
+        arguments, lambda backend, rng, **how: diagnose_columns(points, values, backend, rng, options | how)
+    )
+
+
+def _numbers(text: str, flag: str, form: str, width: int) -> FloatArray:
+    """Comma-separated entries, each of ``width`` numbers with colons between."""
+    try:
+        entries = np.array([[float(part) for part in entry.split(":")] for entry in text.split(",")])
+    except ValueError:
+        entries = np.empty((0, 0))
+    if entries.shape[1] != width:
+        raise InputError(f"{flag} must look like {form}, not {text!r}")
+    return entries
+
+
+def _for_each_input(entries: FloatArray, arguments: Namespace, flag: str) -> FloatArray:
+    dim = arguments.dim
+    if dim is None and len(entries) == 1:
+        if arguments.function.lower() not in BUILT_IN:
+            raise InputError(f"say how many inputs the function has: give --dim, or an entry for each in {flag}")
+        dim = 2
+    dim = whole_number(len(entries) if dim is None else dim, "--dim", 1, _limits.DIMENSIONS)
+    if len(entries) not in (1, dim):
+        raise InputError(f"{flag} has {len(entries)} entries, but --dim is {dim}")
+    return np.resize(entries, (dim, entries.shape[1]))
+
+
+def function(arguments: Namespace) -> int:
+    options = _options(arguments, FunctionSettings)
+    if arguments.bounds is None and ":" in arguments.function:
+        raise InputError("your own function needs --bounds, such as 0:1,300:900")
+    ranges = _numbers(arguments.bounds or "-12.5:12.5", "--bounds", "0:1 or 0:1,300:900", 2)
+
+    def diagnose(**how: Any) -> Diagnosis:
+        f, bounds = named_function(arguments.function), _for_each_input(ranges, arguments, "--bounds")
+        _read_queries(options, default_inputs(len(bounds)))
+        return _sampling.diagnose_function(f, bounds, **options | how)
+
+    return _carry_out(arguments, diagnose)
+
+
+def sweep(arguments: Namespace) -> int:
+    options = _options(arguments, FunctionSettings)
+    spacings = _numbers(arguments.spacings, "--spacings", "0.1:300", 2).ravel()
+    center = _numbers(arguments.center, "--center", "0 or 0.5,600", 1)
+
+    def diagnose(**how: Any) -> Diagnosis:
+        f, middle = named_function(arguments.function), _for_each_input(center, arguments, "--center")[:, 0]
+        return _sampling.sweep(f, middle, spacings, boxes=arguments.boxes, **options | how)
+
+    return _carry_out(arguments, diagnose)
+
+
+def plot(arguments: Namespace) -> int:
+    from .._figure import image_bytes
+
+    diagnosis = load(arguments.result)
+    target = arguments.out or (arguments.result if arguments.result.is_dir() else arguments.result.parent)
+    if target.is_dir() or not target.suffix:
+        target /= "rates.png"
+    if target.suffix.lower() not in (".png", ".pdf", ".svg"):
+        raise InputError(f"--out must end in .png, .pdf or .svg, not {target.suffix}")
+    writable_folder(target.parent)
+    try:
+        image = image_bytes(diagnosis.figure(), target.suffix[1:].lower())
+    except (ValueError, IndexError, ZeroDivisionError) as error:
+        raise InputError(f"{arguments.result} is damaged: its parts do not fit together ({error})") from None
+    write_whole({target: image})
+    notice(f"Wrote {target}")
+    return 0

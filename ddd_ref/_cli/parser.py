@@ -1,0 +1,185 @@
+"""The commands, their flags and their help."""
+
+import argparse
+import dataclasses
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, NoReturn
+
+from .._reading import ReadOptions
+from .._settings import FunctionSettings, TableSettings
+from .._text import printable
+from .._validation import MOST_SAMPLES
+from .._version import __version__
+from . import backends, diagnosing, reproducing
+
+_ABOUT = "Is your data sampled densely enough to tell features from noise, and at what scale?"
+_EXAMPLES = """examples:
+  ddd-ref demo --out terrain
+  ddd-ref run runs.csv --inputs pressure,temperature --outputs yield
+
+exit status: 0 done, 1 a validation or --require failed, 2 bad input"""
+_FILE = "a table: CSV or other text, .npy, .npz, .parquet or .xlsx; - is standard input"
+_FUNCTION = "griewank, ackley, paraboloid, noise, or your own as module:name or file.py:name"
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **settings: Any) -> None:
+        # An abbreviation that works today would become ambiguous when a flag is added.
+        super().__init__(allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter, **settings)
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"ddd-ref: error: {printable(message)} (see {self.prog} --help)\n")
+
+
+def _add_options(parser: argparse.ArgumentParser, title: str, kind: type) -> None:
+    """A flag for each field. One that is not given leaves no attribute, so the field's default holds."""
+    group = parser.add_argument_group(title)
+    for field in dataclasses.fields(kind):
+        about = field.metadata
+        shown = {True: "yes", False: "no"}[field.default] if isinstance(field.default, bool) else field.default
+        text = about["help"] + f" (default: {shown})" * (field.default is not None)
+        how: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
+        if about["parse"] is not None:
+            how = {"type": about["parse"], "metavar": about["metavar"]}
+        group.add_argument("--" + field.name.replace("_", "-"), default=argparse.SUPPRESS, help=text, **how)
+
+
+def _add_running(parser: argparse.ArgumentParser, trials: bool = True) -> Any:
+    group = parser.add_argument_group("running")
+    group.add_argument(
+        "--seed", type=int, default=0, metavar="S", help="the same seed gives the same result (default: 0)"
+    )
+    group.add_argument("--threads", type=int, metavar="N", help="default: all cores")
+    group.add_argument("--json", action="store_true", help="print only the result, as JSON")
+    group.add_argument("--quiet", action="store_true", help="show no progress bar or notices")
+    if trials:
+        group.add_argument(
+            "--backend",
+            default="auto",
+            metavar="B",
+            help="auto (the default), numba, scipy or delaunaysparse",
+        )
+        group.add_argument(
+            "--dask", metavar="ADDRESS", help="run the trials on this Dask scheduler; 'local' starts one"
+        )
+    return group
+
+
+def _add_diagnosis(parser: argparse.ArgumentParser, settings: type) -> None:
+    group = _add_running(parser)
+    group.add_argument(
+        "--out",
+        type=Path,
+        metavar="DIR",
+        help="write result.json, rates.csv and rates.png; a stopped run resumes",
+    )
+    group.add_argument(
+        "--require", choices=["resolved"], help="exit with status 1 unless every output has this verdict"
+    )
+    _add_options(parser, "method", settings)
+
+
+def _build() -> argparse.ArgumentParser:
+    parser = _Parser(prog="ddd-ref", description=_ABOUT, epilog=_EXAMPLES)
+    parser.add_argument("--version", action="version", version=f"ddd-ref {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+
+    def command(run: Callable[[argparse.Namespace], int], about: str, *examples: str) -> argparse.ArgumentParser:
+        epilog = "\n  ".join(["examples:", *(f"ddd-ref {run.__name__} {example}".rstrip() for example in examples)])
+        sub = commands.add_parser(
+            run.__name__, help=about, description=f"{about[0].upper()}{about[1:]}.", epilog=epilog
+        )
+        sub.set_defaults(command=run)
+        return sub
+
+    sub = command(
+        diagnosing.run,
+        "diagnose a table of samples",
+        "runs.csv",
+        "runs.csv --inputs x,y --outputs z --out report",
+        "runs.csv --target-error 0.01 --suggest 20",
+    )
+    sub.add_argument("file", metavar="FILE", help=_FILE)
+    _add_options(sub, "reading", ReadOptions)
+    _add_diagnosis(sub, TableSettings)
+
+    sub = command(diagnosing.demo, "diagnose real terrain, 138,632 heights on a grid", "", "--out terrain")
+    _add_diagnosis(sub, TableSettings)
+
+    sub = command(
+        diagnosing.function,
+        "diagnose a function that can be sampled",
+        "griewank --dim 3",
+        "model.py:drag --bounds 0:1,300:900 --samples 2000 --trials 20 --no-vectorized",
+    )
+    sub.add_argument("function", metavar="FUNCTION", help=_FUNCTION)
+    sub.add_argument(
+        "--bounds",
+        metavar="LOW:HIGH,...",
+        help="one range for all inputs, or one each (built-ins: -12.5:12.5)",
+    )
+    sub.add_argument("--dim", type=int, metavar="D", help="the number of inputs, if there is one range (built-ins: 2)")
+    _add_diagnosis(sub, FunctionSettings)
+
+    sub = command(diagnosing.sweep, "find the scales at which a function is resolved", "griewank --spacings 0.1:300")
+    sub.add_argument("function", metavar="FUNCTION", help=_FUNCTION)
+    sub.add_argument("--spacings", required=True, metavar="FINE:COARSE", help="the range of spacings to cover")
+    sub.add_argument(
+        "--center", default="0", metavar="X,...", help="one number for all inputs, or one each (default: 0)"
+    )
+    sub.add_argument("--dim", type=int, metavar="D", help="the number of inputs, if --center has one (built-ins: 2)")
+    sub.add_argument("--boxes", type=int, metavar="N", help="default: the fewest that leave no gap")
+    _add_diagnosis(sub, FunctionSettings)
+
+    sub = command(reproducing.reproduce, "run the paper's experiments", "", "--only sweep --out sweeps")
+    sub.add_argument("--out", type=Path, default=Path("reproduction"), metavar="DIR", help="default: reproduction")
+    sub.add_argument(
+        "--only", metavar="A,B", help="noise, griewank, ackley, sweep, fusion, lidar, or one such as sweep-3"
+    )
+    sub.add_argument("--lidar", metavar="FILE", help="the paper's lidar sample, for its static study")
+    sub.add_argument("--trials", type=int, metavar="N", help="default: as published")
+    _add_running(sub)
+
+    sub = command(backends.validate, "check every backend's answers on a table", "runs.csv")
+    sub.add_argument("file", metavar="FILE", help=_FILE)
+    sub.add_argument("--queries", metavar="FILE", help="default: 500 points inside and outside the hull")
+    sub.add_argument(
+        "--max-samples",
+        type=int,
+        default=MOST_SAMPLES,
+        metavar="N",
+        help="use a subset above this (default: %(default)s)",
+    )
+    _add_options(sub, "reading", ReadOptions)
+    _add_running(sub, trials=False)
+
+    sub = command(backends.backends, "list the backends and whether each is ready", "", "--measure")
+    sub.add_argument(
+        "--measure", action="store_true", help="time them on this machine, and save that for --backend auto"
+    )
+
+    sub = command(diagnosing.plot, "draw a saved result", "report/result.json --out rates.pdf")
+    sub.add_argument("result", type=Path, metavar="RESULT", help="a result.json, or its folder")
+    sub.add_argument(
+        "--out",
+        type=Path,
+        metavar="FILE",
+        help="a .png, .pdf or .svg file (default: rates.png beside the result)",
+    )
+    return parser
+
+
+def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
+    # argparse would take the value in ``--bounds -5:5`` for a flag.
+    words: list[str] = []
+    for word in argv:
+        if words and re.fullmatch(r"--[a-z-]+", words[-1]) and re.match(r"-[\d.]", word):
+            words[-1] += "=" + word
+        else:
+            words.append(word)
+    parser = _build()
+    if not words:
+        parser.exit(2, parser.format_help())
+    return parser.parse_args(words)

@@ -1,0 +1,86 @@
+"""Run all trials: on threads, an executor or Dask, with progress and a checkpoint."""
+
+import threading
+from collections.abc import Iterator
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
+from typing import Any
+
+from ._checkpoint import Checkpoint
+from ._checks import thread_count
+from ._registry import logger
+from ._remote import Submit, through_dask, through_executor
+from ._settings import Execution
+from ._trial import Outcome, Plan, run_trial
+from .protocol import InputError
+
+_MOST_PENDING = 1024
+
+
+@contextmanager
+def _through_threads(plan: Plan, trials: int, threads: int, own: ThreadPoolExecutor | None) -> Iterator[Submit]:
+    """One trial to a thread. With fewer trials than threads, each trial's queries get the rest."""
+    cancelled = threading.Event()
+    pool = own or ThreadPoolExecutor(threads)
+    inner = 1 if own else max(threads // max(trials, 1), 1)
+    try:
+        yield lambda number, again: pool.submit(run_trial, plan, number, inner, cancelled)
+    finally:
+        cancelled.set()
+        if own is None:
+            pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _route(plan: Plan, trials: int, execution: Execution) -> AbstractContextManager[Submit]:
+    executor = execution.executor
+    if executor is None or isinstance(executor, ThreadPoolExecutor):
+        return _through_threads(plan, trials, thread_count(execution.threads), executor)
+    if hasattr(executor, "get_executor"):
+        return through_dask(executor, plan)
+    if hasattr(executor, "submit"):
+        return through_executor(executor, plan)
+    raise InputError(f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}")
+
+
+def _finished(submit: Submit, numbers: list[int]) -> Iterator[tuple[int, Outcome]]:
+    """Each trial as it ends."""
+    waiting = numbers[::-1]
+    pending: dict[Future[Outcome | None], int] = {}
+    window = _MOST_PENDING
+    try:
+        while waiting or pending:
+            while waiting and len(pending) < window:
+                number = waiting.pop()
+                pending[submit(number, False)] = number
+            done = wait(pending, timeout=0.2, return_when=FIRST_COMPLETED).done
+            # Trials that have ended well come first, so that they are kept even if another has failed.
+            for future in sorted(done, key=lambda ended: ended.exception() is not None):
+                number, outcome = pending.pop(future), future.result()
+                if outcome is None:
+                    pending[submit(number, True)] = number
+                else:
+                    yield number, outcome
+    finally:
+        for future in pending:
+            future.cancel()
+
+
+def run_trials(plan: Plan, trials: int, execution: Execution, identity: dict[str, Any]) -> list[Outcome]:
+    """The outcomes in order. ``identity`` is what a checkpoint must match."""
+    outcomes: dict[int, Outcome] = {}
+    checkpoint = None if execution.checkpoint is None else Checkpoint(Path(execution.checkpoint), identity)
+    if checkpoint is not None:
+        outcomes = {number: kept for number in range(trials) if (kept := checkpoint.load(number))}
+        if outcomes:
+            logger.info("Resuming: %d of %d trials are already done.", len(outcomes), trials)
+    progress = execution.progress or (lambda done, total: None)
+    progress(len(outcomes), trials)
+    numbers = [number for number in range(trials) if number not in outcomes]
+    with _route(plan, len(numbers), execution) as submit:
+        for number, outcome in _finished(submit, numbers):
+            outcomes[number] = outcome
+            if checkpoint is not None:
+                checkpoint.save(number, outcome)
+            progress(len(outcomes), trials)
+    return [outcomes[number] for number in range(trials)]

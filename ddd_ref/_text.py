@@ -1,0 +1,49 @@
+"""Text for the terminal and for CSV files, in which a column's name stays plain text."""
+
+import csv
+import io
+import textwrap
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+
+def printable(text: str) -> str:
+    """Control characters, which a terminal would obey, are spelt out."""
+    hidden = ("Cc", "Cf", "Cs", "Zl", "Zp")
+    return "".join(ascii(c)[1:-1] if unicodedata.category(c) in hidden else c for c in text)
+
+
+def number(value: float | None, form: str = ".3g") -> str:
+    if value is None:
+        return "-"
+    return format(float(format(value, form)), "g") if form.endswith("g") else format(value, "z" + form)
+
+
+def paragraph(text: str, indent: str = "") -> str:
+    return textwrap.fill(printable(text), 100, initial_indent=indent, subsequent_indent=indent, break_long_words=False)
+
+
+def aligned(rows: Sequence[Sequence[str]], left: Iterable[int] = ()) -> str:
+    """A table with its columns aligned to the right, but for those in ``left``."""
+    cells = [[printable(cell) for cell in row] for row in rows]
+    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+    sides = ["<" if j in left else ">" for j in range(len(widths))]
+    lines = (
+        "  ".join(f"{cell:{side}{width}}" for cell, side, width in zip(row, sides, widths, strict=True))
+        for row in cells
+    )
+    return "\n".join(line.rstrip() for line in lines)
+
+
+def _cell(value: Any) -> Any:
+    """A spreadsheet would run text that starts like a formula."""
+    if not isinstance(value, str):
+        return value
+    return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)
+
+
+def csv_text(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerows([_cell(value) for value in row] for row in (header, *rows))
+    return text.getvalue()

@@ -1,0 +1,30 @@
+"""Keep Ctrl-C working during calls that cannot be interrupted."""
+
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import TypeVar
+
+T = TypeVar("T")
+
+
+def interruptible(work: Callable[[], T], cancelled: threading.Event | None = None) -> T:
+    """Run ``work`` on another thread, so that this one stays free to take a KeyboardInterrupt."""
+    future: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except BaseException as error:
+            future.set_exception(error)
+
+    thread = threading.Thread(target=run)
+    thread.start()
+    try:
+        while thread.is_alive():
+            thread.join(0.2)
+    except BaseException:
+        if cancelled is not None:
+            cancelled.set()
+        raise
+    return future.result()

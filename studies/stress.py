@@ -1,0 +1,65 @@
+"""Have the referee judge a backend on every awkward generator, in every dimension."""
+
+import argparse
+import sys
+from collections import Counter
+
+import numpy as np
+
+from ddd_ref._checks import as_points
+from ddd_ref._frame import Frame, checked_box, flat_direction
+from ddd_ref._locating import ask, settle
+from ddd_ref._referee import CERTIFIED, DOUBTFUL, WRONG, judge
+from ddd_ref._registry import get_backend
+from ddd_ref._text import aligned
+from ddd_ref.protocol import OUTSIDE, Backend, FloatArray
+
+from .awkward import GENERATORS, awkward_queries
+
+
+def tally(backend: Backend, points: FloatArray, queries: FloatArray) -> Counter[str]:
+    """Judge the backend's own answers at two sizes, and then again those that the core has settled."""
+    bounds = checked_box(as_points(points))
+    half = len(points) // 2
+    whole = half <= points.shape[1] or flat_direction(points[:half], bounds) is not None
+    request = Frame.around(bounds).request(points, queries, [half, len(points)][whole:], threads=1)
+    location = ask(backend, request)
+    grades = judge(request, location)
+    counts = Counter(answers=grades.size, certified=(grades == CERTIFIED).sum(), wrong=(grades == WRONG).sum())
+    doubtful = grades == DOUBTFUL
+    if doubtful.any():
+        # A backend that checks itself may leave a query open, but not be slightly off.
+        counts["wrong"] += (doubtful & (location.status <= OUTSIDE)).sum() * backend.self_checked
+        settle(request, location, doubtful)
+        location.status[~doubtful] = -1
+        again = judge(request, location)[doubtful]
+        counts.update(settled=(again == CERTIFIED).sum(), wrong=(again != CERTIFIED).sum())
+    return counts
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--backend", default="numba")
+    parser.add_argument("--queries", type=int, default=1100, help="for each point set")
+    parser.add_argument("--seeds", type=int, default=2)
+    arguments = parser.parse_args()
+    backend = get_backend(arguments.backend)
+    columns = ("answers", "certified", "settled", "wrong")
+    rows, total = [["generator", *columns]], Counter[str]()
+    for name, generator in GENERATORS.items():
+        counts = Counter[str]()
+        for dim in (dim for dim in range(1, 13) if dim in backend.dimensions):
+            for size in (12 * dim, 200, 1000, 5000):
+                for seed in range(arguments.seeds):
+                    rng = np.random.default_rng([dim, size, seed])
+                    points = generator(rng, size, dim)
+                    counts.update(tally(backend, points, awkward_queries(rng, points, arguments.queries)))
+        print(name, {key: int(count) for key, count in counts.items()}, file=sys.stderr, flush=True)
+        rows.append([name, *(f"{counts[column]:,}" for column in columns)])
+        total.update(counts)
+    print(aligned([*rows, ["all", *(f"{total[column]:,}" for column in columns)]], left=[0]))
+    return 1 if total["wrong"] else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
