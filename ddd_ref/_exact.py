@@ -71,9 +71,9 @@ class _Basis:
             with np.errstate(all="ignore"):
                 power = squares - self.offsets[block] @ plane[:-1] - plane[-1]
                 size = squares + np.abs(self.offsets[block]) @ np.abs(plane[:-1]) + abs(plane[-1])
-            for rank in start + np.flatnonzero(~(power > 1e-13 * size + 1e-300)):
+            for rank in (start + np.flatnonzero(~(power > 1e-13 * size + 1e-300))).tolist():
                 if rank not in self.ranks and dual @ self.column(rank) > curved * self.determinant * self.cost(rank):
-                    yield int(rank)
+                    yield rank
             start = block.stop
 
     def in_ball(self) -> int | None:

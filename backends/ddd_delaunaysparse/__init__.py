@@ -49,6 +49,7 @@ def _call(points: FloatArray, queries: FloatArray) -> Location:
 
 class DelaunaySparseBackend(Backend):
     name = "delaunaysparse"
+    dimensions = range(2, 21)  # With one input the library returns intervals that have samples inside.
 
     def version(self) -> str:
         return _library.version()

@@ -199,6 +199,20 @@ def refine_ball(basis: Basis) -> float:
 
 
 @step
+def _inverse_holds(basis: Basis) -> bool:
+    """Whether the inverse still takes each vertex to its own lane. Only then does it prove a volume."""
+    dim, stride = len(basis.entering), basis.stride
+    error = splat(0.0)
+    for block in range(0, stride, WIDTH):
+        for vertex in range(dim + 1):
+            image = if_less(magnitude(count_from(block - vertex)), 0.5, -1.0, 0.0)
+            for j in range(dim + 1):
+                image += load(basis.inverse, j * stride + block) * item(basis.corners, j * stride + vertex)
+            error += magnitude(image)
+    return total(error) < 0.01
+
+
+@step
 def finish_weights(basis: Basis, tolerance: FloatArray) -> bool:
     """Put the weights, free of drift and not negative, in ``column``. False if they cannot be trusted."""
     dim, stride = len(basis.entering), basis.stride
@@ -214,7 +228,7 @@ def finish_weights(basis: Basis, tolerance: FloatArray) -> bool:
     scale = 1 / total(weight)
     for block in range(0, stride, WIDTH):
         store(basis.column, block, load(basis.column, block) * scale)
-    miss, sound = 0.0, True
+    miss, sound = 0.0, _inverse_holds(basis)
     for j in range(dim):
         span, steepness = splat(0.0), splat(0.0)
         for block in range(0, stride, WIDTH):
