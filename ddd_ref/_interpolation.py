@@ -200,8 +200,8 @@ def convergence(
     if len(request.queries) == 0:
         raise InputError("queries is empty")
     unit = unit_scale(outputs)
-    value_change = value_changes(outputs / unit, location)
-    gradient_change = gradient_changes(request.points, outputs / unit, location)
+    value_change = value_changes(outputs / unit, location, request.in_chunks)
+    gradient_change = gradient_changes(request.points, outputs / unit, location, request.in_chunks)
     counted = usable(location)
     parts = (
         mean_norm(value_change, counted[:-1], norm) * unit,

@@ -1,6 +1,6 @@
 """The paper's formulas: differences between successive interpolants, and the rates at which they shrink."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -8,35 +8,49 @@ from ._frame import bounding_box
 from ._linear import BLOCK_FLOATS, gradients_on, values_at
 from .protocol import OUTSIDE, BoolArray, FloatArray, Location
 
+Share = Callable[[Callable[[int, int], object], int], None]
+"""Shares blocks of queries among threads, as ``Request.in_chunks`` does."""
 
-def _blocks(location: Location, floats_each: int) -> Iterator[slice]:
+
+def _in_blocks(work: Callable[[int, int], None], location: Location, floats_each: int, share: Share | None) -> None:
     levels, count = location.status.shape
     step = max(2 * BLOCK_FLOATS // (levels * floats_each), 16)
-    return (slice(start, start + step) for start in range(0, count, step))
+    if share is not None:
+        return share(work, step)
+    for start in range(0, count, step):
+        work(start, start + step)
 
 
-def value_changes(values: FloatArray, location: Location) -> FloatArray:
+def value_changes(values: FloatArray, location: Location, share: Share | None = None) -> FloatArray:
     """How far the interpolant moves from each level to the next, ``(levels - 1, k, m)``.
 
     Only the queries that are ``usable`` at both levels have a meaningful entry.
     """
     levels, count, corners = location.vertices.shape
     change = np.empty((levels - 1, values.shape[1], count))
-    for part in _blocks(location, corners * values.shape[1]):
-        interpolant = values_at(values, location.vertices[:, part], location.weights[:, part])
-        change[..., part] = np.abs(interpolant[1:] - interpolant[:-1]).transpose(0, 2, 1)
+
+    def work(start: int, stop: int) -> None:
+        interpolant = values_at(values, location.vertices[:, start:stop], location.weights[:, start:stop])
+        change[..., start:stop] = np.abs(interpolant[1:] - interpolant[:-1]).transpose(0, 2, 1)
+
+    _in_blocks(work, location, corners * values.shape[1], share)
     return change
 
 
-def gradient_changes(points: FloatArray, values: FloatArray, location: Location) -> FloatArray:
+def gradient_changes(
+    points: FloatArray, values: FloatArray, location: Location, share: Share | None = None
+) -> FloatArray:
     """The same for the gradient, as Euclidean lengths."""
     (levels, count), dim, outputs = location.status.shape, points.shape[1], values.shape[1]
     change = np.empty((levels - 1, outputs, count))
-    for part in _blocks(location, dim * (dim + outputs)):
-        gradients = gradients_on(points, values, location.vertices[:, part].reshape(-1, dim + 1))
+
+    def work(start: int, stop: int) -> None:
+        gradients = gradients_on(points, values, location.vertices[:, start:stop].reshape(-1, dim + 1))
         with np.errstate(all="ignore"):
             moved = np.diff(gradients.reshape(dim, outputs, levels, -1), axis=2)
-            change[..., part] = np.sqrt(np.einsum("jklm,jklm->lkm", moved, moved))
+            change[..., start:stop] = np.sqrt(np.einsum("jklm,jklm->lkm", moved, moved))
+
+    _in_blocks(work, location, dim * (dim + outputs), share)
     return change
 
 

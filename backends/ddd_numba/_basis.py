@@ -165,6 +165,18 @@ def swap_in(basis: Basis, vertex: int, row: int, power: float) -> None:
 
 
 @step
+def replace_prop(basis: Basis, row: int) -> None:
+    """Swap in the entering point for the prop that gives the largest pivot, whatever that does to the weights."""
+    express_entering(basis)
+    vertex, pivot = 0, -1.0
+    for k in range(len(basis.rows)):
+        size = abs(item(basis.column, k)) if basis.rows[k] == PROP else -1.0
+        vertex = k if size > pivot else vertex
+        pivot = max(size, pivot)
+    swap_in(basis, vertex, row, 0.0)
+
+
+@step
 def _dot(a: FloatArray, a_start: int, b: FloatArray, b_start: int, stride: int) -> float:
     products = splat(0.0)
     for block in range(0, stride, WIDTH):

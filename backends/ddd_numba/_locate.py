@@ -53,21 +53,23 @@ def _whole_vectors(count: float) -> int:
 def locate(request: Request) -> Location:
     location = Location.blank(request)
     interior = _interior_point(request.points[: request.sizes[0]])
-    for size, *answer in zip(request.sizes, *location, strict=True):
+    levels = [Location(*parts) for parts in zip(*location, strict=True)]
+    # The first level has no earlier one. Its own blank answer serves, as nothing in it is inside yet.
+    for size, earlier, answer in zip(request.sizes, levels[:1] + levels, levels, strict=False):
         if request.cancelled.is_set():
             raise CancelledError
-        _locate_at_size(request, size, interior, Location(*answer))
+        _locate_at_size(request, size, interior, earlier, answer)
     return location
 
 
-def _locate_at_size(request: Request, size: int, interior: FloatArray, answer: Location) -> None:
-    queries = _frozen(request.queries)
+def _locate_at_size(request: Request, size: int, interior: FloatArray, earlier: Location, answer: Location) -> None:
+    points, queries = _frozen(request.points[:size]), _frozen(request.queries)
     count, dim = queries.shape
-    index = build_index(_frozen(request.points[:size]), _frozen(request.bounds))
+    index = build_index(points, _frozen(request.bounds))
     expected = max(4, dim - 2) * (dim + 1)
     radius = _radius(request.bounds, expected / size)
     tolerance = _frozen(request.tolerance)
-    level = Level(tolerance, interior, radius, _whole_vectors(2 * expected), _whole_vectors(dim + 1))
+    level = Level(points, tolerance, interior, radius, _whole_vectors(2 * expected), _whole_vectors(dim + 1))
     spare: list[Work] = []
 
     def walk(start: int, stop: int) -> None:
@@ -75,8 +77,8 @@ def _locate_at_size(request: Request, size: int, interior: FloatArray, answer: L
             work = spare.pop()
         except IndexError:
             work = new_work(index, level)
-        part = slice(start, stop)
-        walk_queries(index, level, work, queries[part], *(array[part] for array in answer))
+        parts = (Location(*(array[start:stop] for array in whole)) for whole in (earlier, answer))
+        walk_queries(index, level, work, queries[start:stop], *parts)
         spare.append(work)
 
     # A chunk ends within a fraction of a second even if every search has to scan all points.

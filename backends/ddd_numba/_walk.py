@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ddd_ref.protocol import INSIDE, OUTSIDE, UNDECIDED, FloatArray, IntArray
+from ddd_ref.protocol import INSIDE, OUTSIDE, UNDECIDED, FloatArray, IntArray, Location
 
 from ._basis import (
     Basis,
@@ -16,6 +15,7 @@ from ._basis import (
     new_basis,
     price_props,
     refine_ball,
+    replace_prop,
     start_from_entering,
     swap_in,
 )
@@ -27,6 +27,7 @@ from ._search import Search, find_deepest, new_search
 
 _MOST_SEARCHES = 400
 _MOST_SWAPS = 2_000
+_PULL = 0.4  # How far from the query toward the previous centre the next ball is expected.
 _PRICE_RISE = 8.0
 _HIGHEST_PRICE = 1e40
 
@@ -34,6 +35,7 @@ _HIGHEST_PRICE = 1e40
 class Level(NamedTuple):
     """What all walks at one size share."""
 
+    points: FloatArray
     tolerance: FloatArray
     interior: FloatArray  # a generic point inside the hull
     radius: float  # of a ball that is expected to hold the first candidates
@@ -47,12 +49,13 @@ class Work(NamedTuple):
     candidates: Candidates
     lean: FloatArray
     lengths: FloatArray
+    middle: FloatArray  # of the ball that the first candidates come from, relative to the query
 
 
 def new_work(index: Index, level: Level) -> Work:
     dim = len(level.tolerance)
     search = new_search(index, dim, level.neighbours)
-    return Work(new_basis(dim), search, new_candidates(dim, 4 * level.neighbours), *np.empty((2, dim)))
+    return Work(new_basis(dim), search, new_candidates(dim, 4 * level.neighbours), *np.empty((3, dim)))
 
 
 @step
@@ -65,16 +68,54 @@ def _outside_box(index: Index, query: FloatArray, tolerance: FloatArray) -> bool
 
 
 @step
-def _start(index: Index, level: Level, work: Work, count: int, radius: float) -> None:
-    """Start the basis from the nearest candidate."""
-    basis = work.basis
+def _start_from(index: Index, level: Level, work: Work, row: int, radius: float) -> None:
+    """Start the basis from the entering point, with props no longer than ``radius``."""
     for j in range(len(work.lean)):
-        extent = index.boxes[2 * WIDTH * j + WIDTH] - index.boxes[2 * WIDTH * j]
-        work.lengths[j] = min(radius, extent)
+        work.lengths[j] = min(radius, index.boxes[2 * WIDTH * j + WIDTH] - index.boxes[2 * WIDTH * j])
         work.lean[j] = level.interior[j] - work.search.query[j]
-        basis.ball[j] = 0.0
-    row = copy_candidate(work.candidates, deepest(work.candidates, count, basis.ball)[0], basis.entering)
-    start_from_entering(basis, row, work.lean, work.lengths)
+    start_from_entering(work.basis, row, work.lean, work.lengths)
+
+
+@step
+def _resume(index: Index, level: Level, work: Work, vertices: IntArray, i: int) -> None:
+    """Start from the previous size's simplex, which still holds the query, and lean the first search its way."""
+    basis, dim = work.basis, len(work.lean)
+    for k in range(dim + 1):
+        for j in range(dim):
+            basis.entering[j] = level.points[vertices[i, k], j] - work.search.query[j]
+        if k == 0:
+            _start_from(index, level, work, vertices[i, k], level.radius)
+            price_props(basis, 0.0)
+        else:
+            replace_prop(basis, vertices[i, k])
+    refine_ball(basis)
+    pull = _PULL * min(1.0, 2 * level.radius / _length(basis.ball, dim))
+    for j in range(dim):
+        work.middle[j] = basis.ball[j] / 2 * pull
+
+
+@step
+def _length(vector: FloatArray, dim: int) -> float:
+    square = 0.0
+    for j in range(dim):
+        square += vector[j] ** 2
+    return np.sqrt(square)
+
+
+@step
+def _gather(index: Index, level: Level, work: Work) -> tuple[int, float]:
+    """Take the points nearest to ``middle`` as candidates. Returns their count, and the radius that they cover."""
+    dim = len(work.middle)
+    for j in range(dim):
+        work.search.slope[j] = 2 * work.middle[j]
+    shift, radius = _length(work.middle, dim) ** 2, level.radius
+    while radius < np.inf:
+        found, limit = find_deepest(index, work.search, 1.0, radius**2 - shift, level.neighbours)
+        if found:
+            count = add_found(work.candidates, 0, index, work.search, found)
+            return count, np.sqrt(max(limit + shift * (1 - 1e-9), 0.0))
+        radius *= 2
+    return 0, 0.0
 
 
 @step
@@ -99,82 +140,79 @@ def _enter_deepest(basis: Basis, candidates: Candidates, count: int) -> float:
 
 
 @step
-def _aim(search: Search, ball: FloatArray, tolerance: FloatArray) -> tuple[float, float]:
-    """Aim the search at the ball. Returns how far the ball reaches, and the tolerance along its slope."""
-    square, margin = 0.0, 0.0
-    for j in range(len(tolerance)):
-        search.slope[j] = ball[j]
-        square += ball[j] ** 2 / 4
+def _aim(work: Work, tolerance: FloatArray) -> tuple[float, float]:
+    """Aim the search at the ball. Returns how far it reaches from ``middle``, and the tolerance along its slope."""
+    ball, dim = work.basis.ball, len(tolerance)
+    offset, margin = 0.0, 0.0
+    for j in range(dim):
+        work.search.slope[j] = ball[j]
+        offset += (ball[j] / 2 - work.middle[j]) ** 2
         margin += (ball[j] * tolerance[j]) ** 2
-    return np.sqrt(square) + np.sqrt(square + abs(ball[len(tolerance)])), np.sqrt(margin)
+    return np.sqrt(offset) + np.sqrt(_length(ball, dim) ** 2 / 4 + abs(ball[dim])), np.sqrt(margin)
 
 
 @step
-def _walk(index: Index, level: Level, work: Work) -> int:
+def _walk(index: Index, level: Level, work: Work, count: int, covered: float, price: float) -> int:
     """Walk until the ball is empty, which proves the simplex, or until a plane cuts the query off."""
-    basis, search = work.basis, work.search
-    dim = len(search.query)
-    for j in range(dim):
-        search.slope[j] = 0.0
-    curvature, limit, most = 1.0, level.radius**2, level.neighbours
-    count, known, price, margin = 0, 0.0, 0.0, 0.0
+    basis, dim = work.basis, len(work.middle)
     for _ in range(_MOST_SEARCHES):
-        found, covered = find_deepest(index, search, curvature, limit, most) if most else (0, 0.0)
-        if count == 0:
-            # Take the query's neighbours as candidates. Every point within ``known`` is among them.
-            if found == 0:
-                limit *= 4
-                continue
-            count, known = add_found(work.candidates, count, index, search, found), np.sqrt(covered)
-            price = 2 * known if known > 0 else level.radius
-            _start(index, level, work, count, price / 2)
-            price_props(basis, price)
-        elif curvature == 0:
-            # The open side is empty, or the simplex is larger than the price of a prop has allowed.
-            if found == 0:
-                return OUTSIDE
-            price *= _PRICE_RISE
-            if price > _HIGHEST_PRICE * level.radius:
-                break
-            price_props(basis, price)
-        elif found:
-            count = add_found(work.candidates, count, index, search, found)
-            known = known if count > found else 0.0
-        elif count_props(basis):
-            # The ball is empty, but the query is not yet surrounded. Look at the side that is open.
-            curvature, limit, most = 0.0, 1.01 * margin, level.batch
-            continue
-        else:
-            return INSIDE
         tie = _enter_deepest(basis, work.candidates, count)
         if not tie < np.inf:
             break
-        reach, margin = _aim(search, basis.ball, level.tolerance)
-        curvature, limit, most = 1.0, basis.ball[dim] - tie, 0 if reach < 0.999 * known else level.batch
+        reach, margin = _aim(work, level.tolerance)
+        found = 0
+        if not reach < 0.999 * covered:
+            found = find_deepest(index, work.search, 1.0, basis.ball[dim] - tie, level.batch)[0]
+        if found:
+            count = add_found(work.candidates, count, index, work.search, found)
+            covered = covered if count > found else 0.0
+        elif count_props(basis) == 0:
+            return INSIDE
+        elif find_deepest(index, work.search, 0.0, 1.01 * margin, level.batch)[0] == 0:
+            return OUTSIDE  # The side that the props leave open is empty.
+        elif price < _HIGHEST_PRICE * level.radius:
+            price *= _PRICE_RISE  # The simplex is larger than the price has allowed.
+            price_props(basis, price)
+        else:
+            break
     return UNDECIDED
+
+
+@step
+def _locate(index: Index, level: Level, work: Work, earlier: IntArray, i: int, resume: bool) -> int:
+    basis = work.basis
+    for j in range(len(work.middle)):
+        work.middle[j] = basis.ball[j] = 0.0
+    if resume:
+        _resume(index, level, work, earlier, i)
+    count, covered = _gather(index, level, work)
+    if count == 0:
+        return UNDECIDED
+    price = 2 * (covered if covered > 0 else level.radius)
+    if not resume:
+        row = copy_candidate(work.candidates, deepest(work.candidates, count, basis.ball)[0], basis.entering)
+        _start_from(index, level, work, row, price / 2)
+        price_props(basis, price)
+    status = _walk(index, level, work, count, covered, price)
+    return UNDECIDED if status == INSIDE and not finish_weights(basis, level.tolerance) else status
 
 
 @kernel
 def walk_queries(
-    index: Index,
-    level: Level,
-    work: Work,
-    queries: FloatArray,
-    vertices: IntArray,
-    weights: FloatArray,
-    status: NDArray[np.int8],
+    index: Index, level: Level, work: Work, queries: FloatArray, earlier: Location, answer: Location
 ) -> None:
-    """Locate each query, and write its row of ``vertices``, ``weights`` and ``status``."""
+    """Write each query's row of ``answer``. Both it and ``earlier``, the previous size's, are for one level."""
     count, dim = queries.shape
     for i in range(count):
         for j in range(dim):
             work.search.query[j] = queries[i, j]
-        if _outside_box(index, work.search.query, level.tolerance):
-            status[i] = OUTSIDE
-            continue
-        status[i] = _walk(index, level, work)
-        if status[i] == INSIDE and not finish_weights(work.basis, level.tolerance):
-            status[i] = UNDECIDED
-        if status[i] == INSIDE:
+        status = OUTSIDE if _outside_box(index, work.search.query, level.tolerance) else UNDECIDED
+        # A walk that fails from the previous simplex gets a second chance from scratch.
+        tries = 1 + (earlier.status[i] == INSIDE)
+        while status == UNDECIDED and tries:
+            status = _locate(index, level, work, earlier.vertices, i, tries == 2)
+            tries -= 1
+        answer.status[i] = status
+        if status == INSIDE:
             for k in range(dim + 1):
-                vertices[i, k], weights[i, k] = work.basis.rows[k], work.basis.column[k]
+                answer.vertices[i, k], answer.weights[i, k] = work.basis.rows[k], work.basis.column[k]

@@ -1,0 +1,54 @@
+"""The other backends and libraries, timed on their own work, without the core's checks of their answers."""
+
+import time
+from collections.abc import Callable
+from importlib.metadata import entry_points
+from typing import NamedTuple
+
+import numpy as np
+
+from ddd_ref.protocol import Request
+
+from .workloads import QUICK, THREADS, Data, ready
+
+_FORTRAN_POINTS = 6000
+_FORTRAN_QUERIES = 600
+
+
+def best_times(*works: Callable[[], object], budget: float = 3.0) -> list[float]:
+    """The least time of each. They take turns, so that a busy moment on the machine hits all alike."""
+    rounds: list[list[float]] = []
+    while not rounds or (np.sum(rounds) < budget and not QUICK):
+        rounds.append([])
+        for work in works:
+            start = time.perf_counter()
+            work()
+            rounds[-1].append(time.perf_counter() - start)
+    return list(np.min(rounds, axis=0))
+
+
+def bare_call(name: str, data: Data) -> Callable[[], object]:
+    points, _, queries = data
+    ready(name, points.shape[1])
+    backend = entry_points(group="ddd_ref.backends")[name].load()()
+    bounds = np.column_stack([points.min(axis=0), points.max(axis=0)])
+    request = Request(points, queries, [len(points)], bounds, np.full(len(bounds), 1e-10), THREADS)
+    return lambda: backend.locate(request)
+
+
+class FortranSeconds(NamedTuple):
+    queries: float
+    check: float
+
+
+def fortran_seconds(data: Data) -> FortranSeconds:
+    """DelaunaySparse's time on the queries, apart from its check of all pairs of points.
+
+    On the whole table the check takes up to minutes and hides the rest. So both are timed on a part and
+    scaled up: a query scans every point at each step, and the check is quadratic.
+    """
+    points, queries = data.points[:_FORTRAN_POINTS], data.queries[:_FORTRAN_QUERIES]
+    few, many = (bare_call("delaunaysparse", Data(points, data.values, part)) for part in (queries[:THREADS], queries))
+    check, whole = best_times(few, many)
+    more = len(data.points) / len(points)
+    return FortranSeconds((whole - check) / (len(queries) - THREADS) * len(data.queries) * more, check * more**2)

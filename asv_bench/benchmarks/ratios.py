@@ -1,0 +1,149 @@
+"""Ratios between things timed in one run. These carry over to other machines better than seconds do."""
+
+import functools
+import itertools
+from collections.abc import Callable
+
+from scipy.spatial import cKDTree
+
+import ddd_ref as ddd
+
+from .memory import peak_over_input
+from .peers import bare_call, best_times, fortran_seconds
+from .workloads import BACKENDS, QUICK, SHAPES, STANDARD, THREADS, Data, doubling, make, ready, standard
+
+
+def ours(data: Data, backend: str = "numba") -> Callable[[], object]:
+    return functools.partial(ddd.interpolate, *data, backend=backend, threads=THREADS)
+
+
+def _ratio(first: Callable[[], object], second: Callable[[], object], budget: float = 3.0) -> float:
+    times = best_times(first, second, budget=budget)
+    return times[0] / times[1]
+
+
+class _ByDimension:
+    params: tuple[list, ...] = (list(STANDARD),)
+    param_names: tuple[str, ...] = ("dim",)
+    unit = "ratio"
+
+    def setup(self, dim: int, *_: str) -> None:
+        ready("numba", dim)
+        self.data = standard(dim)
+
+
+class Walk(_ByDimension):
+    def track_over_neighbour_search(self, dim: int) -> float:
+        points, _, queries = self.data
+        return _ratio(ours(self.data), lambda: cKDTree(points).query(queries, k=dim + 1, workers=THREADS))
+
+    def track_trial_over_separate_calls(self, dim: int) -> float:
+        points, values, queries = self.data
+        sizes = doubling(len(points))
+        calls = [ours(Data(points[:size], values[:size], queries)) for size in sizes]
+        trial = functools.partial(ddd.convergence, *self.data, sizes, backend="numba", threads=THREADS)
+        return _ratio(trial, lambda: [call() for call in calls])
+
+
+class Fortran(_ByDimension):
+    def setup(self, dim: int, *_: str) -> None:
+        ready("delaunaysparse", dim)
+        super().setup(dim)
+
+    def track_its_queries_over_ours(self, dim: int) -> float:
+        return fortran_seconds(self.data).queries / best_times(ours(self.data), budget=1)[0]
+
+
+class Qhull(_ByDimension):
+    params = ([2, 3, 4, 5],)
+
+    def track_its_time_over_ours(self, dim: int) -> float:
+        return best_times(bare_call("scipy", self.data))[0] / best_times(ours(self.data), budget=1)[0]
+
+
+class Shull(_ByDimension):
+    params = ([2, 3], ["mesh and search", "mesh alone"])
+    param_names = ("dim", "work")
+
+    def setup(self, dim: int, *_: str) -> None:
+        try:
+            from shull import Delaunay
+        except ImportError:
+            raise NotImplementedError("shull is not installed") from None
+        self.mesh = Delaunay
+        super().setup(dim)
+
+    def track_its_time_over_ours(self, dim: int, work: str) -> float:
+        points, _, queries = self.data
+        if work == "mesh alone":
+            return _ratio(lambda: self.mesh(points), ours(self.data))
+        return _ratio(lambda: self.mesh(points).find_simplex(queries), ours(self.data))
+
+
+class Shapes(_ByDimension):
+    params = (list(STANDARD), SHAPES[1:])
+    param_names = ("dim", "shape")
+
+    def track_over_uniform(self, dim: int, shape: str) -> float:
+        return _ratio(ours(standard(dim, shape)), ours(self.data), budget=1.5)
+
+
+class Threads(_ByDimension):
+    params = ([2, 5],)
+
+    def track_speedup_of_two(self, dim: int) -> float:
+        run = functools.partial(ddd.diagnose, *make(dim, 20_000, 1)[:2], trials=2 if QUICK else 100, backend="numba")
+        return _ratio(lambda: run(threads=1), lambda: run(threads=2), budget=20)
+
+
+class Growth:
+    params = (["interpolate", "diagnose"],)
+    param_names = ("call",)
+    unit = "ratio"
+
+    def setup(self, call: str) -> None:
+        ready("numba", 5)
+
+    def track_time_for_ten_times_the_points(self, call: str) -> float:
+        large, small = make(5, 10**6, 4096), make(5, 10**5, 4096)
+        if call == "interpolate":
+            return _ratio(ours(large), ours(small))
+        run = functools.partial(ddd.diagnose, trials=2 if QUICK else 20, backend="numba", threads=THREADS)
+        return _ratio(lambda: run(*large[:2]), lambda: run(*small[:2]), budget=8)
+
+    def track_peak_memory_over_input(self, call: str) -> float:
+        return peak_over_input(10**6, trials=10 * (call == "diagnose"))
+
+
+class Trials:
+    unit = "ratio"
+
+    def track_memory_for_ten_times_the_trials(self) -> float:
+        return peak_over_input(10**5, trials=200) / peak_over_input(10**5, trials=20)
+
+
+class Auto:
+    params = (list(range(2, 11)),)
+    param_names = ("dim",)
+    unit = "ratio"
+
+    def setup(self, dim: int) -> None:
+        self.rivals = []
+        for backend in BACKENDS:
+            try:
+                ready(backend, dim)
+            except NotImplementedError:
+                continue
+            self.rivals.append(backend)
+
+    def track_worst_over_fastest(self, dim: int) -> float:
+        """Over the cells of the table by which ``auto`` chooses. A backend that is far behind is dropped."""
+        worst, rivals = 0.0, self.rivals
+        for samples, queries in itertools.product((100, 1000, 10_000), (10, 1000)):
+            data = make(dim, samples, queries)
+            once = best_times(*(ours(data, backend) for backend in rivals), budget=0)
+            close = [backend for backend, seconds in zip(rivals, once, strict=True) if seconds < 10 * min(once)]
+            auto, *others = best_times(*(ours(data, backend) for backend in ["auto", *close]), budget=0.5)
+            worst = max(worst, auto / min(others))
+            rivals = [backend for backend, seconds in zip(rivals, once, strict=True) if seconds < 100 * min(once)]
+        return worst

@@ -1,0 +1,68 @@
+"""The data that benchmarks run on. With DDD_BENCH_QUICK set it is small, to test the suite itself."""
+
+import os
+from typing import NamedTuple
+
+import numpy as np
+
+import ddd_ref as ddd
+from ddd_ref.protocol import FloatArray
+
+QUICK = bool(os.environ.get("DDD_BENCH_QUICK"))
+THREADS = 2
+BACKENDS = ["numba", "scipy", "delaunaysparse"]
+SHAPES = ["uniform", "clusters", "grid", "outside"]
+
+# Points and queries by dimension. Those up to d = 5 are the sizes of the paper's experiments.
+STANDARD = {
+    2: (173_832, 400),
+    3: (69_321, 8000),
+    4: (89_109, 10_000),
+    5: (13_000, 3125),
+    6: (50_000, 4096),
+    8: (50_000, 2000),
+    10: (50_000, 1024),
+}
+
+
+class Data(NamedTuple):
+    points: FloatArray
+    values: FloatArray
+    queries: FloatArray
+
+
+def make(dim: int, samples: int, queries: int, shape: str = "uniform") -> Data:
+    """Uniform points fill the unit cube, and their queries the central 60% of each input."""
+    if QUICK:
+        samples, queries = min(samples, 1536), min(queries, 40)
+    rng = np.random.default_rng(0)
+    points, asked = rng.random((samples, dim)), 0.2 + 0.6 * rng.random((queries, dim))
+    if shape == "clusters":
+        centres = rng.random((10, dim))
+        points = centres[rng.integers(10, size=samples)] + 0.02 * rng.normal(size=points.shape)
+        asked = centres[rng.integers(10, size=queries)] + 0.01 * rng.normal(size=asked.shape)
+    elif shape == "grid":
+        side = round(samples ** (1 / dim))
+        points = rng.permutation(np.indices((side,) * dim).reshape(dim, -1).T / (side - 1))
+    elif shape == "outside":
+        # Just beyond a ball, so that most are within the bounding box and need a separating plane.
+        points, asked = rng.normal(size=points.shape), rng.normal(size=asked.shape)
+        points *= rng.random((samples, 1)) ** (1 / dim) / np.linalg.norm(points, axis=1, keepdims=True)
+        asked *= 1.05 / np.linalg.norm(asked, axis=1, keepdims=True)
+    return Data(points, np.einsum("ij,ij->i", points, points), asked)
+
+
+def standard(dim: int, shape: str = "uniform") -> Data:
+    return make(dim, *STANDARD[dim], shape)
+
+
+def doubling(samples: int, levels: int = 8) -> list[int]:
+    return [samples >> k for k in reversed(range(levels))]
+
+
+def ready(backend: str, dim: int) -> None:
+    """Compile before anything is timed. NotImplementedError tells asv to skip what cannot run."""
+    try:
+        ddd.interpolate(*make(dim, 4 * dim, 1), backend=backend)
+    except ddd.BackendError as error:
+        raise NotImplementedError(str(error)) from None
