@@ -16,14 +16,17 @@ from ._trial import Outcome, Plan, run_trial
 from .protocol import InputError
 
 _MOST_PENDING = 1024
+_TRIALS_BYTES = 2 * 2**30
 
 
 @contextmanager
 def _through_threads(plan: Plan, trials: int, threads: int, own: ThreadPoolExecutor | None) -> Iterator[Submit]:
-    """One trial to a thread. With fewer trials than threads, each trial's queries get the rest."""
+    """One trial to a thread. Where fewer trials run at once, each shares its queries among the rest."""
     cancelled = threading.Event()
-    pool = own or ThreadPoolExecutor(threads)
-    inner = 1 if own else max(threads // max(trials, 1), 1)
+    trial_bytes = 20 * plan.sizes[-1] * (len(plan.normalisation.bounds) + 1)  # its shuffled copy and its index
+    at_once = max(min(threads, trials, _TRIALS_BYTES // trial_bytes), 1)
+    pool = own or ThreadPoolExecutor(at_once)
+    inner = 1 if own else threads // at_once
     try:
         yield lambda number, again: pool.submit(run_trial, plan, number, inner, cancelled)
     finally:
@@ -47,10 +50,9 @@ def _finished(submit: Submit, numbers: list[int]) -> Iterator[tuple[int, Outcome
     """Each trial as it ends."""
     waiting = numbers[::-1]
     pending: dict[Future[Outcome | None], int] = {}
-    window = _MOST_PENDING
     try:
         while waiting or pending:
-            while waiting and len(pending) < window:
+            while waiting and len(pending) < _MOST_PENDING:
                 number = waiting.pop()
                 pending[submit(number, False)] = number
             done = wait(pending, timeout=0.2, return_when=FIRST_COMPLETED).done

@@ -89,9 +89,11 @@ def _rounding_floor(values: FloatArray, normalisation: Normalisation) -> FloatAr
 
 def _known_outputs(points: FloatArray, rng: np.random.Generator) -> FloatArray:
     """A bowl, a saddle and noise. On the same simplices, they show what these points can tell."""
-    bowl = np.einsum("ij,ij,j->i", points, points, np.linspace(1, 2, points.shape[1]))
-    saddle = np.einsum("ij,ij->i", points[:, 1:], points[:, :-1]) if points.shape[1] > 1 else bowl
-    return np.stack([bowl, saddle, rng.standard_normal(len(points))], axis=1)
+    known, dim = np.empty((len(points), 3)), points.shape[1]
+    known[:, 0] = np.einsum("ij,ij,j->i", points, points, 1 + np.arange(dim) / dim)
+    known[:, 1] = np.einsum("ij,ij->i", points[:, 1:], points[:, :-1]) if dim > 1 else known[:, 0]
+    known[:, 2] = rng.standard_normal(len(points))
+    return known
 
 
 def run_trial(plan: Plan, number: int, threads: int = 1, cancelled: threading.Event | None = None) -> Outcome:

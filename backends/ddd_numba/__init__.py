@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from ddd_ref.protocol import Backend, Location, Request
+from ddd_ref.protocol import Backend, BackendError, Location, Request
 
 __all__ = ["NumbaBackend"]
 
@@ -22,10 +22,16 @@ def _missing() -> str | None:
 
 @functools.cache
 def _warm_up() -> None:
-    from ._locate import locate
-
     ends = np.array([[0.0], [1.0]])
-    locate(Request(ends, ends, [2], ends.T, np.full(1, 1e-10)))
+    try:
+        from ._locate import locate
+
+        locate(Request(ends, ends, [2], ends.T, np.full(1, 1e-10)))
+    except Exception as error:
+        raise BackendError(
+            f"Numba could not compile or load the walk ({repr(error)[:200]}); if its cache is damaged or full, "
+            "set NUMBA_CACHE_DIR to another folder"
+        ) from error
 
 
 class NumbaBackend(Backend):

@@ -17,6 +17,7 @@ from ._lanes import WIDTH, item, largest, load, smallest, store
 
 Int32Array = NDArray[np.int32]
 
+_ONE = np.uint64(1)  # An unsigned index spares the test for a negative one.
 _MOST_BITS = 18
 _LEAF = 32  # A grid has between half this many and this many points to a cell.
 _CROWDED = 3 * _LEAF
@@ -34,8 +35,7 @@ class Index(NamedTuple):
 
 
 class _Sorter(NamedTuple):
-    cells: Int32Array  # the cell of each point
-    unsorted: Int32Array
+    scratch: Int32Array  # the same memory as the index's coordinates
     ends: Int32Array  # by cell: where its points end in ``rows``
     code: Int32Array  # for each coordinate, from a slab's number to its bits of the cell number
     code_start: Int32Array
@@ -45,30 +45,39 @@ class _Sorter(NamedTuple):
     crowded: Int32Array  # slots that wait for a finer grid
 
 
-def build_index(points: FloatArray, bounds: FloatArray) -> Index:
-    """Index ``points``, which lie within ``bounds``."""
-    size, dim = points.shape
-    cells = min(4 * size // _LEAF + WIDTH, 2**_MOST_BITS)
-    lengths = (size, size, cells, cells + dim, dim, dim)
-    sorter = _Sorter._make(
-        [np.empty(length, np.int32) for length in lengths]
-        + [np.empty(dim), np.empty(dim), np.empty(size // _LEAF + 1, np.int32)]
-    )
-    rows = np.arange(size, dtype=np.int32)
-    coordinates = np.empty(size * dim + WIDTH)
-    coordinates[-WIDTH:] = 0.0
-    slots = 2 * cells + 8 * WIDTH
-    while True:
-        index = Index(aligned(slots * 2 * dim), np.empty(slots, np.int32), np.empty(slots, np.int32), rows, coordinates)
-        if fill_index(points, bounds, index, sorter):
-            return index
-        slots *= 4
+class IndexBuilder:
+    """The memory for one index at a time, of up to ``size`` points."""
+
+    def __init__(self, size: int, dim: int) -> None:
+        cells = min(4 * size // _LEAF + WIDTH, 2**_MOST_BITS)
+        coordinates = np.empty(size * dim + WIDTH)
+        self.index = self._with_slots(2 * cells + 8 * WIDTH, dim, np.empty(size, np.int32), coordinates)
+        self._sorter = _Sorter(
+            scratch=coordinates.view(np.int32),
+            ends=np.empty(cells, np.int32),
+            code=np.empty(cells + dim, np.int32),
+            code_start=np.empty(dim, np.int32),
+            slabs=np.empty(dim, np.int32),
+            lower=np.empty(dim),
+            side=np.empty(dim),
+            crowded=np.empty(size // _LEAF + 1, np.int32),
+        )
+
+    @staticmethod
+    def _with_slots(slots: int, dim: int, rows: Int32Array, coordinates: FloatArray) -> Index:
+        return Index(aligned(slots * 2 * dim), np.empty(slots, np.int32), np.empty(slots, np.int32), rows, coordinates)
+
+    def build(self, points: FloatArray, bounds: FloatArray) -> Index:
+        """Index ``points``, which lie within ``bounds``. This overwrites the previous index."""
+        while not fill_index(points, bounds, self.index, self._sorter):
+            self.index = self._with_slots(4 * len(self.index.first), len(bounds), *self.index[-2:])
+        return self.index
 
 
 def aligned(length: int) -> FloatArray:
     """An uninitialised array that starts on a cache line, so that no vector straddles two."""
     block = np.empty(length + WIDTH)
-    start = -block.__array_interface__["data"][0] // block.itemsize % WIDTH
+    start = -block.ctypes.data // block.itemsize % WIDTH
     return block[start : start + length]
 
 
@@ -115,27 +124,28 @@ def _lay_grid(index: Index, slot: int, bits: int, sorter: _Sorter) -> bool:
 @step
 def _sort_into_cells(points: FloatArray, rows: Int32Array, start: int, stop: int, cells: int, sorter: _Sorter) -> None:
     dim = points.shape[1]
-    span = range(np.uint64(start), np.uint64(stop))
-    for i in span:
-        sorter.cells[i] = 0
-        sorter.unsorted[i] = rows[i]
+    # Two numbers for each point, in the place that its coordinates will take: its cell and its row.
+    scratch, base = sorter.scratch, np.uint64(2 * dim * start)
+    span = range(base, base + np.uint64(2 * (stop - start)), np.uint64(2))
+    for i in range(stop - start):
+        scratch[base + np.uint64(2 * i)], scratch[base + np.uint64(2 * i + 1)] = 0, rows[np.uint64(start + i)]
     for j in range(dim):
         if sorter.slabs[j] > 1:
             lower, scale, last = sorter.lower[j], 1 / sorter.side[j], sorter.slabs[j] - 1
             code = sorter.code_start[j]
-            for i in span:
-                slab = min(int((item(points, rows[i] * dim + j) - lower) * scale), last)
-                sorter.cells[i] |= sorter.code[np.uint64(code + slab)]
+            for at in span:
+                slab = min(int((item(points, scratch[at + _ONE] * dim + j) - lower) * scale), last)
+                scratch[at] |= sorter.code[np.uint64(code + slab)]
     for cell in range(cells):
         sorter.ends[cell] = 0
-    for i in span:
-        sorter.ends[np.uint32(sorter.cells[i])] += 1
+    for at in span:
+        sorter.ends[np.uint32(scratch[at])] += 1
     for cell in range(cells):
         start, sorter.ends[cell] = start + sorter.ends[cell], start
-    for i in span:
-        place = sorter.ends[np.uint32(sorter.cells[i])]
-        sorter.ends[np.uint32(sorter.cells[i])] = place + 1
-        rows[np.uint32(place)] = sorter.unsorted[i]
+    for at in span:
+        place = sorter.ends[np.uint32(scratch[at])]
+        sorter.ends[np.uint32(scratch[at])] = place + 1
+        rows[np.uint32(place)] = scratch[at + _ONE]
 
 
 @step
@@ -178,6 +188,8 @@ def fill_index(points: FloatArray, bounds: FloatArray, index: Index, sorter: _So
     size, dim = points.shape
     for j in range(dim):
         index.boxes[2 * WIDTH * j], index.boxes[2 * WIDTH * j + WIDTH] = bounds[j, 0], bounds[j, 1]
+    for row in range(size):
+        index.rows[row] = row
     index.first[0], index.size[0] = 0, size
     sorter.crowded[0] = 0
     nodes, waiting = 1, 1

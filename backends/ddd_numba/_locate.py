@@ -1,14 +1,13 @@
 """Answer a request: one index for each size, and the queries shared out among threads."""
 
 import math
-from concurrent.futures import CancelledError
 
 import numpy as np
 
 from ddd_ref.protocol import FloatArray, Location, Request
 
 from ._compile import is_compiled
-from ._index import build_index, fill_index
+from ._index import Index, IndexBuilder, fill_index
 from ._lanes import WIDTH
 from ._walk import Level, Work, new_work, walk_queries
 
@@ -50,39 +49,51 @@ def _whole_vectors(count: float) -> int:
     return WIDTH * math.ceil(count / WIDTH)
 
 
+class _Walker:
+    """What the levels of one request share."""
+
+    def __init__(self, request: Request) -> None:
+        self.request, dim = request, request.points.shape[1]
+        self.points, self.queries, self.bounds, self.tolerance = map(
+            _frozen, (request.points, request.queries, request.bounds, request.tolerance)
+        )
+        self.interior = _interior_point(request.points[: request.sizes[0]])
+        self.expected = max(4, dim - 2) * (dim + 1)  # first candidates
+        self.builder = IndexBuilder(request.sizes[-1], dim)
+        self.spare: list[Work] = []
+
+    def _borrow_work(self, index: Index, level: Level) -> Work:
+        try:
+            work = self.spare.pop()
+        except IndexError:
+            return new_work(index, level)
+        return work if len(work.search.stack) >= len(index.first) else new_work(index, level)
+
+    def _chunk(self, size: int) -> int:
+        """Queries for one call. It ends within a fraction of a second even if each search scans all points."""
+        (count, dim), threads = self.queries.shape, self.request.threads
+        chunk = min(max(2**26 // (size * dim), 4) * 2 ** max(8 - dim, 0), 2**13)
+        return chunk if threads == 1 else min(chunk, max(count // (8 * threads), 2**11 // dim**2, 8))
+
+    def answer(self, size: int, earlier: Location, answer: Location) -> None:
+        points, dim = self.points[:size], len(self.bounds)
+        index = self.builder.build(points, self.bounds)
+        radius = _radius(self.bounds, self.expected / size)
+        neighbours, batch = _whole_vectors(2 * self.expected), _whole_vectors(dim + 1)
+        level = Level(points, self.tolerance, self.interior, radius, neighbours, batch)
+
+        def walk(start: int, stop: int) -> None:
+            work = self._borrow_work(index, level)
+            walk_queries(index, level, work, self.queries, start, stop, earlier, answer)
+            self.spare.append(work)
+
+        self.request.in_chunks(walk, self._chunk(size))
+
+
 def locate(request: Request) -> Location:
-    location = Location.blank(request)
-    interior = _interior_point(request.points[: request.sizes[0]])
+    location, walker = Location.blank(request), _Walker(request)
     levels = [Location(*parts) for parts in zip(*location, strict=True)]
     # The first level has no earlier one. Its own blank answer serves, as nothing in it is inside yet.
     for size, earlier, answer in zip(request.sizes, levels[:1] + levels, levels, strict=False):
-        if request.cancelled.is_set():
-            raise CancelledError
-        _locate_at_size(request, size, interior, earlier, answer)
+        walker.answer(size, earlier, answer)
     return location
-
-
-def _locate_at_size(request: Request, size: int, interior: FloatArray, earlier: Location, answer: Location) -> None:
-    points, queries = _frozen(request.points[:size]), _frozen(request.queries)
-    count, dim = queries.shape
-    index = build_index(points, _frozen(request.bounds))
-    expected = max(4, dim - 2) * (dim + 1)
-    radius = _radius(request.bounds, expected / size)
-    tolerance = _frozen(request.tolerance)
-    level = Level(points, tolerance, interior, radius, _whole_vectors(2 * expected), _whole_vectors(dim + 1))
-    spare: list[Work] = []
-
-    def walk(start: int, stop: int) -> None:
-        try:
-            work = spare.pop()
-        except IndexError:
-            work = new_work(index, level)
-        parts = (Location(*(array[start:stop] for array in whole)) for whole in (earlier, answer))
-        walk_queries(index, level, work, queries[start:stop], *parts)
-        spare.append(work)
-
-    # A chunk ends within a fraction of a second even if every search has to scan all points.
-    chunk = max(8, 2**30 // (size * dim) if dim > 4 else 2**14)
-    if request.threads > 1:
-        chunk = min(chunk, max(count // (4 * request.threads), 2**12 // dim**2, 8))
-    request.in_chunks(walk, min(chunk, 2**14))

@@ -199,12 +199,11 @@ def _locate(index: Index, level: Level, work: Work, earlier: IntArray, i: int, r
 
 @kernel
 def walk_queries(
-    index: Index, level: Level, work: Work, queries: FloatArray, earlier: Location, answer: Location
+    index: Index, level: Level, work: Work, queries: FloatArray, start: int, stop: int, earlier: Location, answer: Location
 ) -> None:
-    """Write each query's row of ``answer``. Both it and ``earlier``, the previous size's, are for one level."""
-    count, dim = queries.shape
-    for i in range(count):
-        for j in range(dim):
+    """Fill ``answer`` from ``start`` to ``stop``. Both it and ``earlier``, the previous size's, are for one level."""
+    for i in range(start, stop):
+        for j in range(queries.shape[1]):
             work.search.query[j] = queries[i, j]
         status = OUTSIDE if _outside_box(index, work.search.query, level.tolerance) else UNDECIDED
         # A walk that fails from the previous simplex gets a second chance from scratch.
@@ -214,5 +213,5 @@ def walk_queries(
             tries -= 1
         answer.status[i] = status
         if status == INSIDE:
-            for k in range(dim + 1):
+            for k in range(len(work.basis.rows)):
                 answer.vertices[i, k], answer.weights[i, k] = work.basis.rows[k], work.basis.column[k]
