@@ -65,7 +65,7 @@ def print_seconds() -> None:
 def draw(path: Path) -> None:
     curves: dict[str, dict[int, float]] = {}
     for dim in range(2, 11):
-        data = make(dim, 6000, 600)
+        data = make(dim, 3000, 500)
         times = {"numba, with checks and gradients": best_times(ratios.ours(data), budget=1)[0]}
         with contextlib.suppress(NotImplementedError):
             times["scipy"] = best_times(bare_call("scipy", data))[0]
@@ -77,7 +77,7 @@ def draw(path: Path) -> None:
     ax = figure.subplots()
     for label, curve in curves.items():
         ax.semilogy(list(curve), list(curve.values()), "o--" if "fixed" in label else "o-", label=label)
-    ax.set(xlabel="inputs", ylabel="seconds", title=f"600 queries on 6,000 uniform points, up to {THREADS} threads")
+    ax.set(xlabel="inputs", ylabel="seconds", title=f"500 queries on 3,000 uniform points, up to {THREADS} threads")
     ax.grid(alpha=0.3)
     figure.legend(loc="outside lower center", ncols=2)
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -5,7 +5,7 @@ import hashlib
 import inspect
 import pickle
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError
 from typing import Any
 
@@ -91,19 +91,24 @@ class Evaluator:
         return np.array(rows)
 
 
+def _fingerprints(part: Any, module: str | None, seen: set[int]) -> Iterator[bytes]:
+    if inspect.isfunction(part) and (part.__module__ == module or "<" in part.__qualname__):
+        if id(part) not in seen:
+            seen.add(id(part))
+            outer = inspect.getclosurevars(part)
+            named = sorted({**outer.globals, **outer.nonlocals}.items())
+            for inner in (part.__code__, part.__defaults__, part.__kwdefaults__, *(value for _, value in named)):
+                yield from _fingerprints(inner, module, seen)
+    elif inspect.iscode(part):
+        for inner in (part.co_code, part.co_names, *part.co_consts):
+            yield from _fingerprints(inner, module, seen)
+    elif isinstance(part, set | frozenset):  # Their order changes from one process to the next.
+        yield repr(sorted(map(repr, part))).encode()
+    else:
+        with contextlib.suppress(Exception):
+            yield pickle.dumps(part)
+
+
 def function_identity(function: Any) -> str:
-    """A digest of a function's code, its defaults and the plain data that it refers to."""
-    parts: list[Any] = [function]
-    if inspect.isfunction(function):
-        outer = inspect.getclosurevars(function)
-        code = function.__code__
-        constants = [entry for entry in code.co_consts if not isinstance(entry, frozenset)]
-        parts = [code.co_code, code.co_names, *constants, function.__defaults__, function.__kwdefaults__]
-        parts += [value for _, value in sorted((dict(outer.globals) | dict(outer.nonlocals)).items())]
-    hashed = hashlib.sha256()
-    for part in parts:
-        # A list, a counter or a generator changes from run to run without making it another function.
-        if part is function or not isinstance(part, list | set | np.random.Generator):
-            with contextlib.suppress(Exception):
-                hashed.update(pickle.dumps(part))
-    return hashed.hexdigest()
+    """A digest of a function's code, and of the data and functions of its own module that it refers to."""
+    return hashlib.sha256(b"".join(_fingerprints(function, getattr(function, "__module__", None), set()))).hexdigest()

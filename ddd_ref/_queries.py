@@ -117,6 +117,13 @@ def _has_empty_patches(rows: FloatArray, box: FloatArray) -> bool:
     return False
 
 
+def _has_long_tail(rows: FloatArray) -> bool:
+    """Whether some input reaches over twice as far on one side of its median as on the other."""
+    below, above = np.diff(np.quantile(rows, [0.1, 0.5, 0.9], axis=0), axis=0)
+    shorter = np.minimum(below, above)
+    return bool(len(rows) >= 500 and ((shorter > 0) & (np.maximum(below, above) > 2.1 * shorter)).any())
+
+
 def queries_for_table(
     unit: FloatArray, settings: Settings, normalisation: Normalisation, inputs: list[str], seed: int
 ) -> tuple[Queries, list[str]]:
@@ -145,7 +152,7 @@ def queries_for_table(
     if placement == "auto":
         probes = queries.draw(rng)[:256] / (box[:, 1] - box[:, 0])
         thinning = (tree.query(probes, count)[0][:, -1] / np.median(radii[:, -1])) ** dim
-        if np.mean(thinning > 5) > 0.02 or _has_empty_patches(rows, box):
+        if np.mean(thinning > 5) > 0.02 or _has_empty_patches(rows, box) or _has_long_tail(rows):
             placement = "data"
             notes.append("The points do not fill a box evenly, so the queries were put where the data is.")
     if placement == "data":

@@ -32,8 +32,11 @@ def _grade(excess: FloatArray) -> Grades:
 def _grade_weights(offsets: FloatArray, weights: FloatArray, tolerance: FloatArray) -> Grades:
     """Weights are not negative, sum to one and rebuild the query."""
     with np.errstate(all="ignore"):
-        miss = np.linalg.norm(np.einsum("qv,qvj->qj", weights, offsets) / tolerance, axis=1) / 2
-        return _grade(np.max([miss, -weights.min(axis=1) / 1e-11, abs(weights.sum(axis=1) - 1) / 1e-11], axis=0))
+        clipped = weights.clip(0) / weights.clip(0).sum(axis=1, keepdims=True)
+        miss = np.linalg.norm(np.einsum("qv,qvj->qj", clipped, offsets) / tolerance, axis=1) / 2
+        grades = _grade(np.maximum(miss, abs(weights.sum(axis=1) - 1) / 1e-11))
+        # In a thin simplex, rounding alone can make a weight clearly negative.
+        return np.maximum(grades, np.where(weights.min(axis=1) < -1e-11, DOUBTFUL, CERTIFIED)).astype(np.int8)
 
 
 def barycentric_maps(offsets: FloatArray) -> tuple[FloatArray, BoolArray]:

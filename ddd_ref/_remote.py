@@ -14,7 +14,7 @@ from ._trial import Outcome, Plan, run_trial
 from .protocol import InputError
 
 Submit = Callable[[int, bool], "Future[Outcome | None]"]
-"""Starts a trial, given its number and whether it is a second try. None as its result asks for one."""
+"""Starts a trial, given its number and whether to send the plan along. None as its result asks for the plan."""
 
 _plans: dict[str, Plan] = {}  # In a worker: the plan that it is working on, by digest.
 
@@ -56,7 +56,7 @@ def through_executor(executor: Any, plan: Plan) -> Iterator[Submit]:
     with tempfile.TemporaryDirectory(prefix="ddd-ref-") as folder:
         path = Path(folder, "plan")
         path.write_bytes(packed)
-        yield lambda number, again: executor.submit(_run_cached, key, path, packed if again else None, number)
+        yield lambda number, with_plan: executor.submit(_run_cached, key, path, packed if with_plan else None, number)
 
 
 @contextmanager
@@ -66,4 +66,4 @@ def through_dask(client: Any, plan: Plan) -> Iterator[Submit]:
         warnings.filterwarnings("ignore", "Sending large graph")
         shared = client.submit(pickle.loads, _pack(plan), pure=False)
     executor = client.get_executor(pure=False)
-    yield lambda number, again: executor.submit(run_trial, shared, number)
+    yield lambda number, with_plan: executor.submit(run_trial, shared, number)

@@ -1,7 +1,7 @@
 """Run all trials: on threads, an executor or Dask, with progress and a checkpoint."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
@@ -28,7 +28,7 @@ def _through_threads(plan: Plan, trials: int, threads: int, own: ThreadPoolExecu
     pool = own or ThreadPoolExecutor(at_once)
     inner = 1 if own else threads // at_once
     try:
-        yield lambda number, again: pool.submit(run_trial, plan, number, inner, cancelled)
+        yield lambda number, with_plan: pool.submit(run_trial, plan, number, inner, cancelled)
     finally:
         cancelled.set()
         if own is None:
@@ -46,26 +46,27 @@ def _route(plan: Plan, trials: int, execution: Execution) -> AbstractContextMana
     raise InputError(f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}")
 
 
-def _finished(submit: Submit, numbers: list[int]) -> Iterator[tuple[int, Outcome]]:
-    """Each trial as it ends."""
-    waiting = numbers[::-1]
+def _run_round(submit: Submit, numbers: list[int], with_plan: bool, keep: Callable[[int, Outcome], None]) -> list[int]:
+    """Hand each trial to ``keep`` as it ends. Returns those that met a worker without the plan."""
+    waiting, missed = numbers[::-1], []
     pending: dict[Future[Outcome | None], int] = {}
     try:
         while waiting or pending:
             while waiting and len(pending) < _MOST_PENDING:
                 number = waiting.pop()
-                pending[submit(number, False)] = number
+                pending[submit(number, with_plan)] = number
             done = wait(pending, timeout=0.2, return_when=FIRST_COMPLETED).done
             # Trials that have ended well come first, so that they are kept even if another has failed.
             for future in sorted(done, key=lambda ended: ended.exception() is not None):
                 number, outcome = pending.pop(future), future.result()
                 if outcome is None:
-                    pending[submit(number, True)] = number
+                    missed.append(number)
                 else:
-                    yield number, outcome
+                    keep(number, outcome)
     finally:
         for future in pending:
             future.cancel()
+    return missed
 
 
 def run_trials(plan: Plan, trials: int, execution: Execution, identity: dict[str, Any]) -> list[Outcome]:
@@ -79,10 +80,17 @@ def run_trials(plan: Plan, trials: int, execution: Execution, identity: dict[str
     progress = execution.progress or (lambda done, total: None)
     progress(len(outcomes), trials)
     numbers = [number for number in range(trials) if number not in outcomes]
+
+    def keep(number: int, outcome: Outcome) -> None:
+        outcomes[number] = outcome
+        if checkpoint is not None:
+            checkpoint.save(number, outcome)
+        progress(len(outcomes), trials)
+
     with _route(plan, len(numbers), execution) as submit:
-        for number, outcome in _finished(submit, numbers):
-            outcomes[number] = outcome
-            if checkpoint is not None:
-                checkpoint.save(number, outcome)
-            progress(len(outcomes), trials)
+        # How many workers lack the plan is unknown, so the copies sent double until none asks.
+        copies = 1
+        while missed := _run_round(submit, numbers, False, keep):
+            _run_round(submit, missed[:copies], True, keep)
+            numbers, copies = missed[copies:], 2 * copies
     return [outcomes[number] for number in range(trials)]

@@ -130,9 +130,12 @@ def _samples_needed(evidence: Evidence, found: Output, scale: Scale) -> Forecast
 
 
 def _resolved_share(evidence: Evidence, column: int, scale: Scale) -> float:
-    """The share of the samples at the smallest size from which on every headline rate is resolved."""
-    rates, level = evidence.trials["rate"], len(evidence.sizes) - 1
-    while level > 3 and scale.reading(_mean(_finest(rates[:, : level - 2], column)) or 0.0) == "resolved":
+    """The share of the samples at the smallest size from which on the headline's whole interval is resolved."""
+    level = len(evidence.sizes) - 1
+    while level > 3:
+        bounds = interval(_measured(_finest(evidence.trials["rate"][:, : level - 2], column)), evidence.shuffled)
+        if bounds is None or scale.reading(bounds[0]) != "resolved":
+            break
         level -= 1
     return evidence.sizes[level] / evidence.samples
 

@@ -9,7 +9,8 @@ from .protocol import FloatArray
 
 # The mean rate varies between independent tables of one function by this share of the variance between
 # shuffles of one table. Set by studies/calibration.py.
-BETWEEN_TABLES = 0.012
+BETWEEN_TABLES = 0.02
+_SLACK = 0.1
 _ERROR_DOUBT = 1.25  # How far the error estimate is typically off, as a factor.
 
 
@@ -39,21 +40,17 @@ def interval(rates: FloatArray, shuffled: bool) -> list[float] | None:
 
 
 def verdict(rate: float | None, bounds: list[float] | None, smooth_rate: float | None) -> str:
-    """A verdict stands only if the interval rules out the neighbouring kind of function.
+    """The rate's reading, if its whole interval reads the same, give or take 0.1.
 
-    That is a kink (rate 1.5) for ``resolved``, a jump (0.5) for ``unresolved``, and both a smooth function
-    and noise for ``partial``. A low rate means nothing where a smooth function reads low as well.
+    A low rate means nothing on points where a smooth function would read much the same.
     """
     if rate is None or bounds is None:
         return "inconclusive"
-    scale, (low, high) = Scale.from_probe(smooth_rate), bounds
-    reading, smooth_rate = scale.reading(rate), smooth_rate or 0.0
-    clear = {
-        "resolved": low > 0.75 * scale.smooth,
-        "partial": low > 0.1 and high < 0.95 * min(scale.smooth, smooth_rate),
-        "unresolved": high < 0.5 and smooth_rate > 1,
-    }
-    return reading if clear[reading] else "inconclusive"
+    scale = Scale.from_probe(smooth_rate)
+    reading = scale.reading(rate)
+    low, high = min(bounds[0] + _SLACK, rate), max(bounds[1] - _SLACK, rate)
+    distinct = reading == "resolved" or max(bounds[1], 1.0) < 0.95 * (smooth_rate or 0.0)
+    return reading if scale.reading(low) == reading == scale.reading(high) and distinct else "inconclusive"
 
 
 def bands(levels: list[Level], scale: Scale) -> list[Band]:

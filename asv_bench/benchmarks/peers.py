@@ -11,8 +11,8 @@ from ddd_ref.protocol import Request
 
 from .workloads import QUICK, THREADS, Data, ready
 
-_FORTRAN_POINTS = 6000
-_FORTRAN_QUERIES = 600
+_FORTRAN_POINTS = 3000
+_FORTRAN_QUERIES = 500
 
 
 def best_times(*works: Callable[[], object], budget: float = 3.0) -> list[float]:
@@ -45,10 +45,13 @@ def fortran_seconds(data: Data) -> FortranSeconds:
     """DelaunaySparse's time on the queries, apart from its check of all pairs of points.
 
     On the whole table the check takes up to minutes and hides the rest. So both are timed on a part and
-    scaled up: a query scans every point at each step, and the check is quadratic.
+    scaled up: a query scans every point at each step, and the check is quadratic. The queries are timed
+    on one thread and credited with a perfect speedup.
     """
+    from ddd_delaunaysparse import _call
+
     points, queries = data.points[:_FORTRAN_POINTS], data.queries[:_FORTRAN_QUERIES]
-    few, many = (bare_call("delaunaysparse", Data(points, data.values, part)) for part in (queries[:THREADS], queries))
-    check, whole = best_times(few, many)
+    ready("delaunaysparse", points.shape[1])
+    check, whole = best_times(lambda: _call(points, queries[:1]), lambda: _call(points, queries))
     more = len(data.points) / len(points)
-    return FortranSeconds((whole - check) / (len(queries) - THREADS) * len(data.queries) * more, check * more**2)
+    return FortranSeconds((whole - check) / (len(queries) - 1) * len(data.queries) * more / THREADS, check * more**2)

@@ -1,13 +1,11 @@
 """The ``delaunaysparse`` backend: the Fortran library of Chang et al. (ACM TOMS Algorithm 1012)."""
 
-import math
 import threading
-from concurrent.futures import CancelledError
 from contextlib import nullcontext
 
 import numpy as np
 
-from ddd_ref.protocol import INSIDE, OUTSIDE, Backend, BackendError, FloatArray, Location, Request
+from ddd_ref.protocol import INSIDE, OUTSIDE, Backend, BackendError, FloatArray, IntArray, Location, Request
 
 from . import _library
 
@@ -47,6 +45,19 @@ def _call(points: FloatArray, queries: FloatArray) -> Location:
     return Location(vertices.T.astype(np.intp) - 1, weights.T, np.where(codes == 0, INSIDE, OUTSIDE))
 
 
+def _locate_among(request: Request, rows: IntArray, answer: Location) -> None:
+    points = request.points[rows]
+
+    def work(start: int, stop: int) -> None:
+        found = _call(points, request.queries[start:stop])
+        answer.vertices[start:stop] = rows[found.vertices.clip(0, len(rows) - 1)]
+        answer.weights[start:stop], answer.status[start:stop] = found.weights, found.status
+
+    # The queries of one call share simplices, so chunks must not depend on the number of threads. Each call
+    # first checks all pairs of points, and a chunk's queries take about as long as that.
+    request.in_chunks(work, max(4 * len(points) // points.shape[1] ** 3, 128))
+
+
 class DelaunaySparseBackend(Backend):
     name = "delaunaysparse"
     dimensions = range(2, 21)  # With one input the library returns intervals that have samples inside.
@@ -67,16 +78,6 @@ class DelaunaySparseBackend(Backend):
         location = Location.blank(request)
         # The library refuses repeated points, so it sees the first copy of each.
         distinct = np.sort(np.unique(request.points + 0.0, axis=0, return_index=True)[1])
-
-        def work(start: int, stop: int) -> None:
-            for size, vertices, weights, status in zip(request.sizes, *location, strict=True):
-                if request.cancelled.is_set():
-                    raise CancelledError
-                rows = distinct[distinct < size]
-                found = _call(request.points[rows], request.queries[start:stop])
-                vertices[start:stop] = rows[found.vertices.clip(0, len(rows) - 1)]
-                weights[start:stop], status[start:stop] = found.weights, found.status
-
-        # Every call repeats a check of all pairs of points, so there is only one chunk for each thread.
-        request.in_chunks(work, math.ceil(len(request.queries) / request.threads))
+        for size, *answer in zip(request.sizes, *location, strict=True):
+            _locate_among(request, distinct[distinct < size], Location(*answer))
         return location

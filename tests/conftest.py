@@ -1,0 +1,55 @@
+import os
+from pathlib import Path
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, settings
+
+from ddd_ref._registry import backend_names, get_backend
+
+# The user's own cache may hold measurements that change what "auto" does.
+os.environ["DDD_REF_CACHE"] = str(Path(__file__).parents[1] / "build" / "test-cache")
+os.environ["MPLBACKEND"] = "agg"
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, max_examples=30, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+def ready(name):
+    backend = get_backend(name)
+    if missing := backend.missing():
+        (pytest.fail if os.environ.get("DDD_REQUIRE_BACKENDS") else pytest.skip)(f"the {name} backend {missing}")
+    backend.prepare()
+    return backend
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _compiled():
+    """With a cold cache "auto" would give tiny jobs to another backend."""
+    if not get_backend("numba").missing():
+        get_backend("numba").prepare()
+
+
+@pytest.fixture(scope="session", params=backend_names())
+def backend(request):
+    """Every registered backend in turn, a third party's too."""
+    return ready(request.param)
+
+
+@pytest.fixture(scope="session")
+def fortran():
+    return ready("delaunaysparse")
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    if not os.environ.get("DDD_REFERENCE_DATA"):
+        pytest.skip("DDD_REFERENCE_DATA does not name a folder of reference data")
+    return Path(os.environ["DDD_REFERENCE_DATA"])
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(7)

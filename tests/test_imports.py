@@ -1,0 +1,49 @@
+"""The rules on who may import what."""
+
+import ast
+import sys
+from pathlib import Path
+
+from programs import python
+
+ROOT = Path(__file__).parents[1]
+BACKENDS = {path.name for path in (ROOT / "backends").iterdir()}
+HEAVY = {"numba", "llvmlite", "matplotlib", "pandas", "tlux", "tqdm", "distributed", "pyarrow", "openpyxl", "cloudpickle"}
+
+
+def imports(folder):
+    found = set()
+    for path in folder.rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                found |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and node.level == 0:
+                found.add(node.module)
+    return found
+
+
+def test_backends_import_only_the_protocol():
+    ours = {name for name in imports(ROOT / "backends") if name.startswith(("ddd_", "backends"))}
+    assert ours == {"ddd_ref.protocol"}
+
+
+def test_the_core_imports_no_backend():
+    assert not {name.split(".")[0] for name in imports(ROOT / "ddd_ref")} & (BACKENDS | {"backends", "numba", "tlux"})
+
+
+def test_importing_loads_nothing_heavy():
+    loaded = python("import sys; before = set(sys.modules); import ddd_ref; print(*set(sys.modules) - before)").split()
+    packages = {name.split(".")[0] for name in loaded if not name.startswith("_")}
+    assert packages - set(sys.stdlib_module_names) - {"cython_runtime"} == {"ddd_ref", "numpy", "scipy"}
+
+
+def test_numpy_and_scipy_are_enough():
+    printed = python(f"""
+        import sys
+        sys.modules.update(dict.fromkeys({HEAVY}))
+        import numpy as np, ddd_ref as ddd
+        points = np.random.default_rng(0).random((1000, 2))
+        found = ddd.diagnose(points, (points**2).sum(axis=1), trials=20, rng=0)
+        print(found.backend, found.outputs[0].verdict, "rate" in str(found), ddd.validate(points).ok)
+    """)
+    assert printed == "scipy resolved True True\n"
