@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._exact import ball_is_empty, delaunay_simplex
-from ._frame import sides
 from ._hull import cut_off, project
 from .protocol import INSIDE, OUTSIDE, UNDECIDED, BoolArray, FloatArray, IntArray, Location, Request
 
@@ -101,9 +100,9 @@ def _grade_outside(points: FloatArray, queries: FloatArray, request: Request) ->
     grades = np.zeros(len(queries), np.int8)
     doubted = np.flatnonzero(~cut_off(points, queries, request.tolerance))
     # A query that is not outside is at least at the hull if a tiny step away from the middle takes it out.
-    outward = (queries[doubted] - points.mean(axis=0)) / sides(request.bounds)
-    outward /= np.linalg.norm(outward, axis=1, keepdims=True) + 1e-300
-    at_hull = cut_off(points, queries[doubted] + outward * _LOOSE * request.tolerance, request.tolerance)
+    outward = queries[doubted] - points.mean(axis=0)
+    outward *= _LOOSE / (np.linalg.norm(outward / request.tolerance, axis=1, keepdims=True) + 1)
+    at_hull = cut_off(points, queries[doubted] + outward, request.tolerance)
     for i, near in zip(doubted, at_hull, strict=True):
         distance = project((points - queries[i]) / request.tolerance).distance
         if distance <= 0.5 or delaunay_simplex(points, queries[i]) is not None:

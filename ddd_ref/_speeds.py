@@ -20,9 +20,12 @@ _HOPELESS = 3.0  # seconds
 
 
 def best_time(work: Callable[[], object], budget: float = 0.1) -> float:
-    """The least seconds that ``work`` takes, over as many calls as fit in the budget."""
+    """The least seconds that ``work`` takes, over as many calls as fit in the budget.
+
+    The first call may import modules, so it stands alone only if it is slow.
+    """
     times: list[float] = []
-    while sum(times) < budget:
+    while sum(times) < budget or (len(times) == 1 and times[0] < 1):
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)

@@ -104,6 +104,12 @@ def run_trial(plan: Plan, number: int, threads: int = 1, cancelled: threading.Ev
     queries = plan.queries.draw(rng)
     location = plan.locate(points, plan.normalisation.working(queries), plan.sizes, threads, cancelled)
     counted = usable(location)
+    # With these, holding out samples needs no further evaluations of a function.
+    kept = {"points": points, "values": values} if number == 0 and not isinstance(plan.source, TableSource) else {}
+    if len(points) > 4 * location.vertices.size:  # Of a large table few rows are vertices. The rest can go.
+        rows, renumbered = np.unique(location.vertices, return_inverse=True)
+        points, values = points[rows], values[rows]
+        location = location._replace(vertices=renumbered.reshape(location.vertices.shape))
 
     unit = unit_scale(values)
     scaled = values / unit
@@ -112,7 +118,7 @@ def run_trial(plan: Plan, number: int, threads: int = 1, cancelled: threading.Ev
     difference = mean_norm(change, counted[:-1], plan.norm)
     signal = np.where((difference[:-1] > floor) & (difference[1:] > floor), 1.0, np.nan)
     known_change = value_changes(_known_outputs(points, rng), location)
-    outcome = {
+    outcome = kept | {
         "outside": 1 - counted.mean(axis=1),
         "difference": difference * unit,
         "floor": floor * unit,
@@ -125,6 +131,4 @@ def run_trial(plan: Plan, number: int, threads: int = 1, cancelled: threading.Ev
         error = np.abs(values_at(scaled, location.vertices, location.weights) - truth / unit).transpose(0, 2, 1)
         outcome["error"] = mean_norm(error, counted, plan.norm) * unit
         outcome["error_rate"] = rates(error[1:], counted[1:], plan.base, plan.norm) * signal
-    if number == 0 and not isinstance(plan.source, TableSource):
-        outcome |= {"points": points, "values": values}  # Held-out samples then need no further evaluations.
     return outcome
