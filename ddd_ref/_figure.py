@@ -52,7 +52,7 @@ def draw_rates(ax: Axes, diagnosis: Diagnosis, output: Output, gradient: bool = 
             if len(rated) > 1:
                 ax.fill_between(spacings, ends[0], ends[1], color=_BLUE, alpha=alpha, linewidth=0, label=label)
             else:
-                ax.vlines(spacings, ends[0], ends[1], color=_BLUE, alpha=alpha, linewidth=20, label=label)
+                ax.vlines(spacings, ends[0], ends[1], color=_BLUE, alpha=alpha, linewidth=7, label=label)
         ax.plot(spacings, mean, "o-", color="black", markersize=3.5, linewidth=1.2, label="mean")
     else:
         ax.set_xlim(spacings.min() / 1.1, spacings.max() * 1.1)
@@ -103,7 +103,7 @@ def _draw_output(row: SubFigure, diagnosis: Diagnosis, output: Output, maps: int
             _draw_map(ax, diagnosis, output.change_maps[k])
         else:
             ax.set_axis_off()
-    row.suptitle(headline(output), fontweight="bold", parse_math=False)
+    row.suptitle(headline(output, diagnosis.kind), fontweight="bold", parse_math=False)
     words = textwrap.fill(printable(" ".join(findings(output, diagnosis.inputs))), 58 * len(axes))
     row.supxlabel(words, fontsize="small", parse_math=False)
 

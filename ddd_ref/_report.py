@@ -35,10 +35,11 @@ def _span(low: float, high: float) -> str:
     return f"{low:z.2f} to {high:z.2f}"
 
 
-def headline(output: Output) -> str:
+def headline(output: Output, kind: str) -> str:
     rate = "" if output.rate is None else f", rate {output.rate:z.2f}"
     bounds = f" (90% interval {_span(*output.rate_interval)})" if output.rate_interval else ""
-    return f"{printable(output.name)}: {output.verdict}{rate}{bounds}"
+    where = ", in the smallest box" * (kind == "sweep")
+    return f"{printable(output.name)}{where}: {output.verdict}{rate}{bounds}"
 
 
 def _level_row(level: Level, true_error: bool) -> list[str]:
@@ -125,7 +126,7 @@ def text_report(diagnosis: Diagnosis) -> str:
         if diagnosis.kind == "sweep":
             blocks.append(aligned([["spacing", "reads as"], *_band_rows(output)], left=[1]))
         sentences = [paragraph(sentence, "  ") for sentence in findings(output, diagnosis.inputs)]
-        blocks.append("\n".join([headline(output), *sentences]))
+        blocks.append("\n".join([headline(output, diagnosis.kind), *sentences]))
     if diagnosis.suggestions:
         extents = np.ptp(diagnosis.bounds, axis=1)
         rows = [list(map(position_text, point, extents / 100)) for point in diagnosis.suggestions]

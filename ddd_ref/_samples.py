@@ -62,6 +62,21 @@ class Normalisation(NamedTuple):
         return (HULL_TOLERANCE + 4 * self.rounding()) * self.scales
 
 
+def stretch_notes(unit: FloatArray, inputs: list[str]) -> list[str]:
+    """A few extreme values squeeze the rest of an input into a sliver of its unit interval, where it hardly counts."""
+    spans = np.diff(np.quantile(unit[:: len(unit) // 20_000 + 1], [0.1, 0.9], axis=0), axis=0)[0]
+    notes = []
+    for name, span in zip(inputs, spans, strict=True):
+        if 0 < span < 0.01:
+            notes.append(
+                f"Extreme values stretch the input {name!r}: 80% of the samples span only {span:.1g} of its range, "
+                "which can make features look like noise. Take its logarithm, or leave out the extreme rows."
+            )
+            if span < 1e-7:
+                raise InputError(notes[-1])
+    return notes
+
+
 def merge_close(unit: FloatArray, values: FloatArray, distance: float) -> tuple[FloatArray, FloatArray]:
     """Replace each chain of points that lie within ``distance`` of one another by its mean, as the paper does."""
     # Close points are close along any line, so one sort rules out nearly all.

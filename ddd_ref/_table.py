@@ -8,7 +8,7 @@ from ._checks import Columns, as_points, as_values
 from ._frame import checked_box
 from ._queries import queries_for_table
 from ._result import Diagnosis
-from ._samples import Normalisation, merge_close
+from ._samples import Normalisation, merge_close, stretch_notes
 from ._schedule import plan_sizes
 from ._settings import TableSettings, as_seed, digest, split_options
 from ._study import Study, run_study
@@ -27,7 +27,9 @@ def diagnose_columns(
     size, dim = points.array.shape
     plan_sizes(size, dim, settings)
     normalisation = Normalisation.of(checked_box(points, _THINNEST), settings.rescale)
-    unit, outputs = merge_close(normalisation.unit(points.array), values.array, settings.merge_distance)
+    unit = normalisation.unit(points.array)
+    stretched = stretch_notes(unit, points.names)
+    unit, outputs = merge_close(unit, values.array, settings.merge_distance)
     samples = len(unit)
     try:
         sizes, base = plan_sizes(samples, dim, settings)
@@ -51,7 +53,7 @@ def diagnose_columns(
         settings=settings,
         seed=seed,
         merged=size - samples,
-        notes=tuple(notes),
+        notes=(*stretched, *notes),
     )
     return run_study(study, backend, execution)
 

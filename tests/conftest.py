@@ -38,6 +38,17 @@ def backend(request):
     return ready(request.param)
 
 
+@pytest.fixture
+def needs(backend):
+    """Skips the test unless the backend handles this many inputs."""
+
+    def check(dim):
+        if dim not in backend.dimensions:
+            pytest.skip("beyond this backend's dimensions")
+
+    return check
+
+
 @pytest.fixture(scope="session")
 def fortran():
     return ready("delaunaysparse")

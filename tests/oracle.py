@@ -13,7 +13,9 @@ def solve(rows, right):
             return None
         rows[j], rows[pivot] = rows[pivot], rows[j]
         rows[j] = [entry / rows[j][j] for entry in rows[j]]
-        rows = [row if i == j else [a - row[j] * b for a, b in zip(row, rows[j], strict=True)] for i, row in enumerate(rows)]
+        rows = [
+            row if i == j else [a - row[j] * b for a, b in zip(row, rows[j], strict=True)] for i, row in enumerate(rows)
+        ]
     return [row[-1] for row in rows]
 
 

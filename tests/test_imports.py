@@ -8,7 +8,18 @@ from programs import python
 
 ROOT = Path(__file__).parents[1]
 BACKENDS = {path.name for path in (ROOT / "backends").iterdir()}
-HEAVY = {"numba", "llvmlite", "matplotlib", "pandas", "tlux", "tqdm", "distributed", "pyarrow", "openpyxl", "cloudpickle"}
+HEAVY = {
+    "numba",
+    "llvmlite",
+    "matplotlib",
+    "pandas",
+    "tlux",
+    "tqdm",
+    "distributed",
+    "pyarrow",
+    "openpyxl",
+    "cloudpickle",
+}
 
 
 def imports(folder):

@@ -33,18 +33,21 @@ _LIBRARY = f"delsparse.{platform.machine()}.so"  # where the wrapper looks
 _ABANDONED_SECONDS = 3600
 
 
+def _folder_of(module: str) -> Path | None:
+    """Found without importing it. Both wrappers compile when imported, and ``tlux`` unrelated code too."""
+    spec = importlib.util.find_spec(module)
+    return Path(spec.origin).parent if spec and spec.origin else None
+
+
 def has_own_wrapper() -> bool:
     """Whether the user has the ``delsparse`` module of the DelaunaySparse repository on the path."""
-    spec = importlib.util.find_spec("delsparse")
-    return spec is not None and spec.origin is not None
+    return _folder_of("delsparse") is not None
 
 
 def _tlux_sources() -> Path | None:
-    """Found without importing ``tlux.approximate``, which would compile unrelated code."""
-    spec = importlib.util.find_spec("tlux")
-    if spec is None or spec.origin is None:
+    if (package := _folder_of("tlux")) is None:
         return None
-    folder = Path(spec.origin).parent / "approximate" / "delaunay" / "delsparse"
+    folder = package / "approximate" / "delaunay" / "delsparse"
     return folder if all((folder / name).is_file() for name in _SOURCES) else None
 
 
@@ -70,8 +73,8 @@ def missing() -> str | None:
 
 
 def is_built() -> bool:
-    if has_own_wrapper():
-        return "delsparse" in sys.modules
+    if own := _folder_of("delsparse"):
+        return "delsparse" in sys.modules or any(own.glob("delsparse*.so"))
     return (_build_folder() / _LIBRARY).is_file()
 
 

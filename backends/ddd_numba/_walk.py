@@ -199,7 +199,14 @@ def _locate(index: Index, level: Level, work: Work, earlier: IntArray, i: int, r
 
 @kernel
 def walk_queries(
-    index: Index, level: Level, work: Work, queries: FloatArray, start: int, stop: int, earlier: Location, answer: Location
+    index: Index,
+    level: Level,
+    work: Work,
+    queries: FloatArray,
+    start: int,
+    stop: int,
+    earlier: Location,
+    answer: Location,
 ) -> None:
     """Fill ``answer`` from ``start`` to ``stop``. Both it and ``earlier``, the previous size's, are for one level."""
     for i in range(start, stop):

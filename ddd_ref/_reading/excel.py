@@ -19,7 +19,7 @@ def read_excel(stream: IO[bytes], options: ReadOptions) -> Table:
     try:
         from openpyxl import load_workbook
     except ImportError:
-        raise InputError("Reading .xlsx needs an extra: pip install 'ddd-ref[excel]'") from None
+        raise InputError("Reading .xlsx needs the extra [excel]: pip install openpyxl") from None
 
     with warnings.catch_warnings():
         # openpyxl warns about styles and extensions that it would lose on saving.

@@ -15,7 +15,7 @@ def read_parquet(stream: IO[bytes], options: ReadOptions) -> Table:
     try:
         import pyarrow.parquet as pq
     except ImportError:
-        raise InputError("Reading Parquet needs an extra: pip install 'ddd-ref[parquet]'") from None
+        raise InputError("Reading Parquet needs the extra [parquet]: pip install pyarrow") from None
 
     file = pq.ParquetFile(stream)
     metadata = file.metadata

@@ -10,6 +10,7 @@ from .columns import column_names, find_columns, items, objection
 from .options import ReadOptions
 from .source import blamed_on, read_table
 from .table import Table, counted, listed, quoted
+from .totals import totals_warning
 from .values import check_numeric, known_rows, logarithm, marker_warning
 
 
@@ -72,7 +73,7 @@ def read_samples(source: str, options: ReadOptions) -> FileSamples:
             outputs=[labels[j] for j in outputs],
             unused=[names[j] for j in unused],
             dropped=len(kept) - count,
-            notes=notes + remarks,
+            notes=notes + remarks + (totals_warning(table, used) if kept[-1] else []),
         )
 
 

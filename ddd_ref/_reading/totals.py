@@ -2,6 +2,8 @@
 
 import re
 
+import numpy as np
+
 from .table import FOOTER_ROWS, Column, Table, quoted
 
 _LABEL = re.compile(
@@ -28,6 +30,15 @@ def drop_totals(table: Table) -> None:
         kept = {row: text for row, text in column.texts.items() if row < end}
         column.text_count -= len(column.texts) - len(kept)
         column.values, column.texts = column.values[:end], kept
+
+
+def totals_warning(table: Table, used: list[int]) -> list[str]:
+    """A warning if the last row has no label but holds the sum of a used column."""
+    for values in (table.columns[j].values for j in used if len(table) > 10):
+        above = values[:-1][np.isfinite(values[:-1])]
+        if abs(values[-1]) > np.abs(above).max(initial=0) and abs((above / values[-1]).sum() - 1) < 1e-4:
+            return [f"{table.place(len(table) - 1).capitalize()} looks like a row of totals. If it is, delete it."]
+    return []
 
 
 def _is_label(column: Column, row: int) -> bool:

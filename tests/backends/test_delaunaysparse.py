@@ -5,10 +5,10 @@ import sys
 from types import SimpleNamespace
 
 import pytest
-from programs import finish, python, start, wait_until
 
 import ddd_ref as ddd
 from ddd_delaunaysparse import DelaunaySparseBackend, _library
+from programs import finish, python, start, wait_until
 
 TRIANGLE = [[0, 0], [2, 0], [0, 2]], [1, 3, 5], [[0.5, 0.5]]
 CALL = f"import ddd_ref as ddd; print(round(ddd.interpolate(*{TRIANGLE}, backend='delaunaysparse').values[0], 9))"
@@ -18,7 +18,9 @@ def test_builds_quietly_after_an_interrupted_build_with_two_runs_at_once(fortran
     if _library.has_own_wrapper():
         pytest.skip("the user's own delsparse is in use")
     cache = tmp_path / "a cache with spaces"
-    doomed = subprocess.Popen([sys.executable, "-c", CALL], env=os.environ | {"DDD_REF_CACHE": str(cache)}, start_new_session=True)
+    doomed = subprocess.Popen(
+        [sys.executable, "-c", CALL], env=os.environ | {"DDD_REF_CACHE": str(cache)}, start_new_session=True
+    )
     wait_until(lambda: list(cache.glob("building-*/library/*.mod")), doomed)
     os.killpg(doomed.pid, signal.SIGKILL)
     doomed.wait()

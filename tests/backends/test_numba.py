@@ -6,10 +6,10 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from programs import finish, python, start
 
 import ddd_numba
 import ddd_ref as ddd
+from programs import finish, python, start
 from studies.awkward import GENERATORS, awkward_queries
 from studies.stress import tally
 
@@ -75,7 +75,9 @@ def test_fork_after_a_parallel_call():
 
 
 def test_runs_uncached_where_nothing_can_be_written(tmp_path):
-    package = shutil.copytree(Path(ddd_numba.__file__).parent, tmp_path / "ddd_numba", ignore=lambda *_: ["__pycache__"])
+    package = shutil.copytree(
+        Path(ddd_numba.__file__).parent, tmp_path / "ddd_numba", ignore=lambda *_: ["__pycache__"]
+    )
     (package / "__pycache__").touch()  # A file in the folder's place stops root too.
     nowhere = package / "__pycache__" / "home"
     code = f"import ddd_ref as ddd, ddd_numba; {CALL.format('numba')}; print(ddd_numba.__file__)"

@@ -5,12 +5,12 @@ import sys
 
 import numpy as np
 import pytest
-from programs import finish, start, wait_until
 
 import ddd_ref as ddd
 from ddd_ref._cli import main
 from ddd_ref.protocol import OUTSIDE
 from ddd_scipy import ScipyBackend
+from programs import finish, start, wait_until
 
 POINTS = np.random.default_rng(0).random((2000, 2))
 SMOOTH, NOISE = np.sin(3 * POINTS).sum(axis=1), np.random.default_rng(1).normal(size=2000)
@@ -84,7 +84,9 @@ def test_the_demo_reads_as_an_independent_prototype_did(ddd_ref):
 
 
 def test_functions_by_name(ddd_ref, tmp_path):
-    (tmp_path / "own_model.py").write_text("print('loading')\ndef f(x):\n    print('called')\n    return x[0] ** 2 + x[1] ** 2\n")
+    (tmp_path / "own_model.py").write_text(
+        "print('loading')\ndef f(x):\n    print('called')\n    return x[0] ** 2 + x[1] ** 2\n"
+    )
     flags = "--bounds -1:2,-3:4 --samples 200 --trials 3 --json"
     built_in = json.loads(ddd_ref(f"function paraboloid {flags}")[1])
     for name in ("own_model.py:f", "own_model:f"):
@@ -104,7 +106,13 @@ def test_reproduce_reports_what_does_not_reproduce(ddd_ref, tmp_path):
     status, out, _ = ddd_ref("reproduce --only noise,griewank-1000,sweep-2,fusion --trials 10 --json")
     outcomes = [(claim["experiment"], claim["reproduced"]) for claim in json.loads(out)["claims"]]
     assert status == 0
-    assert outcomes == [("noise", True), ("noise", True), ("griewank-1000", False), ("sweep-2", True), ("fusion-synthetic", None)]
+    assert outcomes == [
+        ("noise", True),
+        ("noise", True),
+        ("griewank-1000", False),
+        ("sweep-2", True),
+        ("fusion-synthetic", None),
+    ]
     assert ddd.load("reproduction/fusion-synthetic").samples == 13_016
     assert len(list(tmp_path.glob("reproduction/*/rates.png"))) == 4
 

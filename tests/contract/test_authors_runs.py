@@ -29,10 +29,9 @@ def samples_and_queries(run, folder):
     return x, values, lattice(np.tile([-1.0, 1.0], (dim, 1)) * run["query_half_width"], run["queries_per_axis"])
 
 
-def test_differences_and_rates(backend, run, reference_data):
+def test_differences_and_rates(backend, needs, run, reference_data):
     points, values, queries = samples_and_queries(run, reference_data)
-    if points.shape[1] not in backend.dimensions:
-        pytest.skip("beyond this backend's dimensions")
+    needs(points.shape[1])
     found = ddd.convergence(points, values, queries, run["sizes"], growth=run["growth"], backend=backend)
     np.testing.assert_allclose(found.difference, run["rms_difference"], rtol=1e-9, atol=0)
     np.testing.assert_allclose(found.gradient_difference, run["gradient_rms_difference"], rtol=1e-9, atol=0)

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from hypothesis import assume, given
 from hypothesis import strategies as st
-from oracle import delaunay_simplices
 
 import ddd_ref as ddd
 from ddd_ref._exact import delaunay_simplex
+from oracle import delaunay_simplices
 from studies.awkward import GENERATORS, awkward_queries, rotation
 from studies.stress import tally
 

@@ -73,7 +73,11 @@ def test_the_smallest_resolved_share_is_resolved_and_a_quarter_of_it_is_not(rng)
 def test_a_smooth_function_on_a_grid(rng, dim):
     points = grid(rng, 10_000, dim)
     points /= points.max()
-    functions = [lambda x: (x**2).sum(axis=1), lambda x: np.sin(2 * x[:, 0] + x[:, 1]), lambda x: np.exp(x).prod(axis=1)]
+    functions = [
+        lambda x: (x**2).sum(axis=1),
+        lambda x: np.sin(2 * x[:, 0] + x[:, 1]),
+        lambda x: np.exp(x).prod(axis=1),
+    ]
     found = ddd.diagnose(points, np.column_stack([f(points) for f in functions]), trials=30, rng=0)
     queries = rng.uniform(0.15, 0.85, (2000, dim))
     for f, output in zip(functions, found.outputs, strict=True):
@@ -88,7 +92,9 @@ def test_the_map_finds_the_inputs_and_the_place_of_a_feature(rng):
     first = ddd.diagnose(points, values, trials=2, rng=0).outputs[0].change_maps[0]
     change = np.array(first.change, float)
     assert first.inputs == [1, 3]
-    assert (np.array(np.unravel_index(np.nanargmax(change), change.shape)) + 0.5) / len(change) == pytest.approx([0.3, 0.7], abs=0.06)
+    assert (np.array(np.unravel_index(np.nanargmax(change), change.shape)) + 0.5) / len(change) == pytest.approx(
+        [0.3, 0.7], abs=0.06
+    )
 
 
 @pytest.mark.parametrize("dim", [2, 5])

@@ -72,9 +72,13 @@ def test_an_output_does_not_depend_on_the_others(rng):
 @pytest.mark.parametrize("offset", [0, 6.2e6])
 def test_constants_and_planes_are_linear(rng, offset):
     near = rng.random((2000, 3))
-    values = np.column_stack([np.zeros(2000), np.full(2000, 1e9 / 3), near @ [1, -2, 3], (near + offset) @ [1e-3, 5, 3]])
+    values = np.column_stack(
+        [np.zeros(2000), np.full(2000, 1e9 / 3), near @ [1, -2, 3], (near + offset) @ [1e-3, 5, 3]]
+    )
     found = ddd.diagnose(near + offset, values, trials=5, suggest=2, target_error=1e-3, rng=0)
-    assert [(output.verdict, output.rate, output.noise_level) for output in found.outputs] == [("linear", None, None)] * 4
+    assert [(output.verdict, output.rate, output.noise_level) for output in found.outputs] == [
+        ("linear", None, None)
+    ] * 4
 
 
 def test_a_small_curve_on_a_large_offset_is_not_linear(rng):
@@ -102,7 +106,9 @@ def test_extrapolation_keeps_queries_near_the_hull(rng):
 
 def test_without_rescaling_the_geometry_is_the_callers(rng):
     points = rng.random((3000, 2)) * [100, 1]
-    kept, mapped = (ddd.diagnose(points, np.sin(points[:, 0]), trials=10, rng=0, rescale=flag) for flag in (False, True))
+    kept, mapped = (
+        ddd.diagnose(points, np.sin(points[:, 0]), trials=10, rng=0, rescale=flag) for flag in (False, True)
+    )
     assert kept.outputs[0].error_estimate < mapped.outputs[0].error_estimate / 10
 
 
@@ -171,3 +177,12 @@ def test_a_column_computed_from_others_is_named(rng):
     frame["total"] = (frame.a + 2 * frame.c).round(6)
     with pytest.raises(ddd.InputError, match="inputs 'a', 'c', 'total' is a linear combination"):
         ddd.diagnose(frame, frame.b)
+
+
+def test_an_outlier_that_stretches_an_input_is_named(rng):
+    points = rng.random((1000, 2))
+    points[5, 1] = -9999
+    assert "stretch the input 'x2'" in ddd.diagnose(points, smooth(points), trials=2).notes[0]
+    points[5, 1] = 1e20
+    with pytest.raises(ddd.InputError, match="stretch the input 'x2'"):
+        ddd.diagnose(points, smooth(points), trials=2)

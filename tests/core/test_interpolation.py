@@ -42,7 +42,10 @@ def test_convergence_from_its_definition(rng, norm):
     found = ddd.convergence(points, values, queries, sizes, norm=norm)
     moved = np.diff([level.values for level in levels], axis=0)
     turned = np.linalg.norm(np.diff([level.gradients for level in levels], axis=0), axis=2)
-    for change, difference, rate in ((moved, found.difference, found.rate), (turned, found.gradient_difference, found.gradient_rate)):
+    for change, difference, rate in (
+        (moved, found.difference, found.rate),
+        (turned, found.gradient_difference, found.gradient_rate),
+    ):
         expected = np.linalg.norm(change, norm, axis=1) / 100 ** (1 / norm)
         np.testing.assert_allclose(difference, expected)
         np.testing.assert_allclose(rate, np.log(expected[:-1] / expected[1:]) / np.log([4, 800 / 150]) * 4)
@@ -81,7 +84,13 @@ def test_bad_input_names_its_cause(change, message):
 
 @pytest.mark.parametrize(
     ("sizes", "message"),
-    [([4], "at least two"), ([2, 4], "from 3 to 4"), ([3, 5], "from 3 to 4"), ([4, 3], "must grow"), ([3.5, 4], "whole")],
+    [
+        ([4], "at least two"),
+        ([2, 4], "from 3 to 4"),
+        ([3, 5], "from 3 to 4"),
+        ([4, 3], "must grow"),
+        ([3.5, 4], "whole"),
+    ],
 )
 def test_bad_sizes(sizes, message):
     with pytest.raises(ddd.InputError, match=message):

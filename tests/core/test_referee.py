@@ -4,7 +4,6 @@ import itertools
 
 import numpy as np
 import pytest
-from oracle import delaunay_simplices
 
 import ddd_ref as ddd
 from ddd_numba import NumbaBackend
@@ -13,6 +12,7 @@ from ddd_ref._frame import Frame, bounding_box
 from ddd_ref._hull import project
 from ddd_ref._referee import CERTIFIED, DOUBTFUL, WRONG, judge
 from ddd_ref.protocol import INSIDE, OUTSIDE, UNDECIDED, Backend, Location, Request
+from oracle import delaunay_simplices
 
 
 class Broken(Backend):
@@ -106,7 +106,9 @@ def grade(points, query, vertices, weights, status=INSIDE):
     return judge(request, Location(np.array([[vertices]]), np.array([[weights]], float), np.array([[status]])))[0, 0]
 
 
-@pytest.mark.parametrize(("intrusion", "expected"), [(-1e-3, CERTIFIED), (0, CERTIFIED), (1e-9, DOUBTFUL), (1e-5, WRONG)])
+@pytest.mark.parametrize(
+    ("intrusion", "expected"), [(-1e-3, CERTIFIED), (0, CERTIFIED), (1e-9, DOUBTFUL), (1e-5, WRONG)]
+)
 def test_how_deep_a_point_may_be_in_the_ball(intrusion, expected):
     points = [[0, 0], [1, 0], [0, 1], [1 - intrusion, 1 - intrusion]]
     assert grade(points, [0.25, 0.25], [0, 1, 2], [0.5, 0.25, 0.25]) == expected

@@ -120,7 +120,12 @@ def test_it_refuses_to_resume_onto_another_function(tmp_path):
     def helped(helper):
         return lambda x: helper(x)
 
-    pairs = [(wave(3), wave(4)), (wave([3]), wave([4])), (lambda x: x**2, lambda x: x**3), (helped(wave(3)), helped(wave(4)))]
+    pairs = [
+        (wave(3), wave(4)),
+        (wave([3]), wave([4])),
+        (lambda x: x**2, lambda x: x**3),
+        (helped(wave(3)), helped(wave(4))),
+    ]
     for number, (first, second) in enumerate(pairs):
         options = {"samples": 100, "trials": 2, "rng": 0, "checkpoint": tmp_path / str(number)}
         assert ddd.diagnose_function(first, [[0, 1]], **options) == ddd.diagnose_function(first, [[0, 1]], **options)

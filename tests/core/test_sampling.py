@@ -17,7 +17,9 @@ def test_the_built_in_functions():
     point = np.array([[x, y]])
     assert griewank(point)[0] == pytest.approx((x * x + y * y) / 4000 - math.cos(x) * math.cos(y / 2**0.5) + 1)
     waves = math.exp((math.cos(2 * math.pi * x) + math.cos(2 * math.pi * y)) / 2)
-    assert ackley(point)[0] == pytest.approx(-20 * math.exp(-0.2 * math.sqrt((x * x + y * y) / 2)) - waves + 20 + math.e)
+    assert ackley(point)[0] == pytest.approx(
+        -20 * math.exp(-0.2 * math.sqrt((x * x + y * y) / 2)) - waves + 20 + math.e
+    )
     values = noise(np.indices((300, 300)).reshape(2, -1).T / 8)
     assert (values.mean(), values.var(), np.mean(values[1:] * values[:-1])) == pytest.approx((0, 1 / 3, 0), abs=0.01)
 
@@ -33,7 +35,11 @@ def test_the_built_in_functions():
     ],
 )
 def test_the_papers_experiments_read_as_an_independent_prototype_did(function, half_width, expected):
-    levels = ddd.diagnose_function(function, [[-1.25 * half_width, 1.25 * half_width]] * 2, trials=40, **PAPER).outputs[0].levels
+    levels = (
+        ddd.diagnose_function(function, [[-1.25 * half_width, 1.25 * half_width]] * 2, trials=40, **PAPER)
+        .outputs[0]
+        .levels
+    )
     for spacing, rate in expected.items():
         (level,) = (level for level in levels if level.spacing == pytest.approx(spacing, rel=0.05))
         assert level.rate.mean == pytest.approx(rate, abs=0.3)

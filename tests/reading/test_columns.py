@@ -108,3 +108,9 @@ def test_queries(save, text, options):
 def test_bad_queries(save, text, expected):
     with pytest.raises(InputError, match=expected):
         read_queries(save(text), ["a", "b"], ReadOptions())
+
+
+def test_an_unlabelled_row_of_totals_gets_a_warning(read):
+    rows = "a,b\n" + "".join(f"{i}.5,{i % 3}.25\n" for i in range(12))
+    assert read(rows).notes == []
+    assert read(rows + "72,15\n").notes == ["Line 14 looks like a row of totals. If it is, delete it."]

@@ -144,7 +144,7 @@ def test_the_limit_on_queries(save, monkeypatch):
 def test_a_missing_extra_is_named(refusal, monkeypatch, extra):
     content = parquet(FRAME) if extra == "parquet" else workbook(A=[[1, 2]])
     monkeypatch.setitem(sys.modules, "pyarrow.parquet" if extra == "parquet" else "openpyxl", None)
-    assert f"ddd-ref[{extra}]" in refusal(content)
+    assert f"the extra [{extra}]" in refusal(content)
 
 
 @pytest.mark.parametrize(("name", "expected"), [("absent.csv", "no such file"), ("", "folder")])
