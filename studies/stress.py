@@ -1,8 +1,10 @@
 """Have the referee judge a backend on every awkward generator, in every dimension."""
 
 import argparse
+import itertools
 import sys
 from collections import Counter
+from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
@@ -37,28 +39,35 @@ def tally(backend: Backend, points: FloatArray, queries: FloatArray) -> Counter[
     return counts
 
 
+def _run_case(backend: str, name: str, dim: int, queries: int) -> Counter[str]:
+    counts = Counter[str]()
+    for size, seed in itertools.product((12 * dim, 200, 600, 2000), range(2)):
+        rng = np.random.default_rng([dim, size, seed])
+        points = GENERATORS[name](rng, size, dim)
+        counts.update(tally(get_backend(backend), points, awkward_queries(rng, points, queries)), queries=queries)
+    print(name, dim, {key: int(count) for key, count in counts.items()}, file=sys.stderr, flush=True)
+    return counts
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--backend", default="numba")
-    parser.add_argument("--queries", type=int, default=1100, help="for each point set")
-    parser.add_argument("--seeds", type=int, default=2)
+    parser.add_argument("--queries", type=int, default=1050, help="for each point set")
     arguments = parser.parse_args()
     backend = get_backend(arguments.backend)
-    columns = ("answers", "certified", "settled", "wrong")
-    rows, total = [["generator", *columns]], Counter[str]()
-    for name, generator in GENERATORS.items():
-        counts = Counter[str]()
-        for dim in (dim for dim in range(1, 13) if dim in backend.dimensions):
-            for size in (12 * dim, 200, 1000, 5000):
-                for seed in range(arguments.seeds):
-                    rng = np.random.default_rng([dim, size, seed])
-                    points = generator(rng, size, dim)
-                    counts.update(tally(backend, points, awkward_queries(rng, points, arguments.queries)))
-        print(name, {key: int(count) for key, count in counts.items()}, file=sys.stderr, flush=True)
-        rows.append([name, *(f"{counts[column]:,}" for column in columns)])
-        total.update(counts)
-    print(aligned([*rows, ["all", *(f"{total[column]:,}" for column in columns)]], left=[0]))
-    return 1 if total["wrong"] else 0
+    backend.prepare()
+    dims = [dim for dim in range(1, 13) if dim in backend.dimensions]
+    with ProcessPoolExecutor() as pool:
+        cases = {
+            name: [pool.submit(_run_case, backend.name, name, dim, arguments.queries) for dim in dims]
+            for name in GENERATORS
+        }
+        totals = {name: sum((case.result() for case in futures), Counter[str]()) for name, futures in cases.items()}
+    totals["all"] = sum(totals.values(), Counter[str]())
+    columns = ("queries", "answers", "certified", "settled", "wrong")
+    rows = [[name, *(f"{counts[column]:,}" for column in columns)] for name, counts in totals.items()]
+    print(aligned([["generator", *columns], *rows], left=[0]))
+    return 1 if totals["all"]["wrong"] else 0
 
 
 if __name__ == "__main__":

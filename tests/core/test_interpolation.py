@@ -99,5 +99,5 @@ def test_bad_sizes(sizes, message):
 
 def test_sorted_grid_rows_are_refused_with_the_remedy():
     points = np.indices((10, 10)).reshape(2, -1).T
-    with pytest.raises(ddd.InputError, match="first 8 points are flat, because the input 'x1' is constant.*shuffle"):
+    with pytest.raises(ddd.InputError, match=r"first 8 points are flat, because the input 'x1' is constant.*shuffle"):
         ddd.convergence(points, np.zeros(100), [[4, 4]], [8, 50, 100])
