@@ -42,8 +42,10 @@ def _at(*levels: Level) -> str:
     return ", ".join(f"{_rate(level):z.2f} at spacing {level.spacing:.3g}" for level in levels)
 
 
-def _nearest(levels: list[Level], spacing: float) -> Level:
-    return min(levels, key=lambda level: abs(np.log(level.spacing / spacing)))
+def _between(levels: list[Level], finest: float, coarsest: float) -> tuple[str, float]:
+    """The mean rate over a range of spacings, as words and as a number. One level alone is noisy when b is small."""
+    mean = float(np.mean([_rate(level) for level in levels if finest <= level.spacing <= coarsest]))
+    return f"{mean:z.2f} at spacings {finest:g} to {coarsest:g}", mean
 
 
 def _always(paper: str, name: str, expected: float, levels: list[Level]) -> tuple[str, str, bool]:
@@ -83,10 +85,13 @@ def _resolved_throughout(levels: list[Level]) -> Iterator[tuple[str, str, bool]]
 
 
 def _ackley(levels: list[Level]) -> Iterator[tuple[str, str, bool]]:
-    fine, ripples, coarse = _nearest(levels, 0.05), _nearest(levels, 0.8), _nearest(levels, 5)
-    yield "Resolved below a spacing of about 0.1", _at(fine), _rate(fine) > 2 - _CLOSE
-    yield "The ripples read as noise near a spacing of 0.8", _at(ripples), _rate(ripples) < _CLOSE
-    yield "The rate returns to 2 at a spacing of about 5", _at(coarse), abs(_rate(coarse) - 2) < _CLOSE
+    for paper, finest, coarsest, expected in (
+        ("Resolved below a spacing of about 0.1", 0.02, 0.1, 2),
+        ("The ripples read as noise near a spacing of 0.8", 0.5, 1, 0),
+        ("The rate returns to 2 at a spacing of about 5", 4, 6, 2),
+    ):
+        measured, mean = _between(levels, finest, coarsest)
+        yield paper, measured, abs(mean - expected) < _CLOSE
 
 
 def _three_scales(levels: list[Level]) -> Iterator[tuple[str, str, bool]]:
@@ -167,11 +172,13 @@ def experiments(lidar: tuple[FloatArray, FloatArray] | None) -> dict[str, Experi
     return chosen
 
 
-def as_published(diagnosis: Diagnosis, experiment: Experiment) -> Diagnosis:
-    """With only the levels that the paper's figure shows."""
+def as_published(diagnosis: Diagnosis, name: str, experiment: Experiment) -> Diagnosis:
+    """With only the levels that the paper's figure shows, and the experiment's name."""
     output = diagnosis.outputs[0]
     levels = [level for level in output.levels if level.rate and level.samples >= experiment.fewest]
-    return dataclasses.replace(diagnosis, outputs=[dataclasses.replace(output, levels=levels, change_maps=[])])
+    crossing = output.crossing if output.crossing and output.crossing.spacing < levels[0].spacing else None
+    shown = dataclasses.replace(output, name=name, levels=levels, crossing=crossing, change_maps=[])
+    return dataclasses.replace(diagnosis, outputs=[shown])
 
 
 def judge_claims(shown: dict[str, Diagnosis], run: dict[str, Experiment]) -> list[Claim]:

@@ -148,6 +148,8 @@ def summarise(evidence: Evidence, output: int, name: str) -> Output:
     linear = bool((trials["difference"][:, -1, output] <= trials["floor"][:, output]).all())
     answer = "linear" if linear else verdict(rate, bounds, smooth)
     levels = _joined_levels(evidence, output)
+    # Where many more queries are outside than at the finest level, a rate tells more of the hull than of the function.
+    telling = [level for level in levels if level.outside < levels[-1].outside + 0.2]
     mapped = not linear and len(evidence.surveyed_points) > 0
     unit = float(evidence.holdout.unit[output])
     found = Output(
@@ -158,11 +160,11 @@ def summarise(evidence: Evidence, output: int, name: str) -> Output:
         gradient_rate=_mean(_finest(trials["gradient_rate"], output)),
         noise_level=_noise_level(trials, output) if answer == "unresolved" else None,
         error_estimate=error_estimate(evidence.holdout, output, min(max((rate or 0.0) / 2, 0.0), 1.0)),
-        crossing=crossing(levels, evidence.boxes[0]),
+        crossing=crossing(telling, evidence.boxes[0]),
         samples_needed=None,
         resolved_share=_resolved_share(evidence, output, scale) if answer == "resolved" else None,
         explanation=[],
-        bands=bands(levels, scale),
+        bands=bands(telling, scale),
         levels=levels,
         change_maps=change_maps(evidence.surveyed_points, local_errors(evidence.holdout)[:, output], unit)
         if mapped

@@ -40,7 +40,7 @@ def reproduce(arguments: Namespace) -> int:
             start = time.perf_counter()
             with progress_bar("trial", arguments.quiet) as progress:
                 found = experiment.run(**how, **trials, progress=progress, checkpoint=arguments.out / name / CHECKPOINT)
-            shown[name] = as_published(found, experiment)
+            shown[name] = as_published(found, name, experiment)
             save(found, arguments.out / name, shown[name])
             logger.info("%s took %.0f s.", name, time.perf_counter() - start)
     claims = judge_claims(shown, chosen)

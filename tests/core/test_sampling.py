@@ -131,3 +131,9 @@ def test_a_box_of_a_sweep_is_that_box_on_its_own():
     alone = ddd.diagnose_function(ackley, [[-0.5, 2.5], [0.5, 3.5]], **options)
     np.testing.assert_allclose(joined.bounds, alone.bounds)
     assert joined.outputs[0].levels[-1].trial_rates == pytest.approx(alone.outputs[0].levels[-1].trial_rates)
+
+
+def test_the_hull_of_a_few_points_is_not_taken_for_a_crossing():
+    found = ddd.diagnose_function(paraboloid, SQUARE, trials=200, **PAPER | {"samples": 900}).outputs[0]
+    assert found.levels[2].rate.mean < 1
+    assert found.crossing is None
