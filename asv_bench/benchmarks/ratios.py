@@ -141,9 +141,9 @@ class Auto:
         worst, rivals = 0.0, self.rivals
         for samples, queries in itertools.product((100, 1000, 10_000), (10, 1000)):
             data = make(dim, samples, queries)
-            once = best_times(*(ours(data, backend) for backend in rivals), budget=0)
-            close = [backend for backend, seconds in zip(rivals, once, strict=True) if seconds < 10 * min(once)]
-            auto, *others = best_times(*(ours(data, backend) for backend in ["auto", *close]), budget=0.5)
-            worst = max(worst, auto / min(others))
-            rivals = [backend for backend, seconds in zip(rivals, once, strict=True) if seconds < 100 * min(once)]
+            times = dict(zip(rivals, best_times(*(ours(data, backend) for backend in rivals), budget=0.3), strict=True))
+            fastest = min(times, key=times.__getitem__)
+            # These two take turns alone. After a slow rival, a call this short would find the caches cold.
+            worst = max(worst, _ratio(ours(data, "auto"), ours(data, fastest), budget=0.5))
+            rivals = [backend for backend in rivals if times[backend] < 100 * times[fastest]]
         return worst
