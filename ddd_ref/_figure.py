@@ -58,20 +58,20 @@ def draw_rates(ax: Axes, diagnosis: Diagnosis, output: Output, gradient: bool = 
         ax.set_xlim(spacings.min() / 1.1, spacings.max() * 1.1)
         ax.text(0.5, 0.5, "no rate to show", transform=ax.transAxes, ha="center")
     if not gradient:
-        _draw_answer(ax, output, spacings)
+        _draw_answer(ax, output)
     # The top leaves room for the legend.
     ax.set_ylim(mean.min(initial=noise) - 0.7, mean.max(initial=resolved) + 1.2)
     _spacing_axis(ax, diagnosis, spacings)
     ax.legend(loc="upper center", ncols=3, fontsize="x-small", framealpha=0.9, columnspacing=1.0)
 
 
-def _draw_answer(ax: Axes, output: Output, spacings: np.ndarray) -> None:
+def _draw_answer(ax: Axes, output: Output) -> None:
     errors = [(level.spacing, level.true_error_rate.mean) for level in output.levels if level.true_error_rate]
     if errors:
         ax.plot(*zip(*errors, strict=True), "x", color="#762a83", label="true error")
     if output.crossing:
         finer, coarser = output.crossing.interval
-        ax.axvspan(finer or spacings.min(), coarser or spacings.max(), color="#e08214", alpha=0.15, linewidth=0)
+        ax.axvspan(finer, coarser, color="#e08214", alpha=0.15, linewidth=0)
         ax.axvline(output.crossing.spacing, color="#e08214", linewidth=1, label="passes 1")
 
 

@@ -58,8 +58,7 @@ def _level_table(output: Output) -> list[list[str]]:
 
 
 def _crossing_text(crossing: Crossing, inputs: list[str]) -> str:
-    finer, coarser = crossing.interval
-    ends = " to ".join([number(finer) if finer else "the finest", number(coarser) if coarser else "the coarsest"])
+    ends = " to ".join(map(number, crossing.interval))
     side = (
         "features start to be resolved" if crossing.finer == "resolved" else "the values look more and more like noise"
     )

@@ -59,7 +59,7 @@ class Crossing:
     """The finest spacing at which the rate passes 1, half way between noise and resolved."""
 
     spacing: float
-    interval: list[float | None]
+    interval: list[float]
     by_input: list[float]
     finer: str
 

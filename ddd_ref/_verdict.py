@@ -69,7 +69,7 @@ def _passes_one(spacings: list[float], rates: list[float], start: int, step: int
 
 
 def crossing(levels: list[Level], sides: FloatArray) -> Crossing | None:
-    """The interval ends where the rate's own interval clears 1. An end is None if it never does."""
+    """The interval ends where the rate's own interval clears 1. Unless it does so on both sides, there is none."""
     rated = [
         (level.spacing, level.rate.mean, level.rate_interval) for level in levels if level.rate and level.rate_interval
     ]
@@ -81,6 +81,8 @@ def crossing(levels: list[Level], sides: FloatArray) -> Crossing | None:
     rising = means[fine] > 1
     finer = _passes_one(spacings, [entry[2][not rising] for entry in rated], fine - 1, 1)
     coarser = _passes_one(spacings, [entry[2][rising] for entry in rated], fine, -1)
+    if finer is None or coarser is None:
+        return None
     by_input = (spacing * sides / sides.mean()).tolist()
     return Crossing(spacing, [finer, coarser], by_input, "resolved" if rising else "noise")
 

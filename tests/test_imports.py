@@ -43,9 +43,10 @@ def test_the_core_imports_no_backend():
 
 
 def test_importing_loads_nothing_heavy():
-    loaded = python("import sys; before = set(sys.modules); import ddd_ref; print(*set(sys.modules) - before)").split()
+    code = "import sys, numpy, scipy; before = set(sys.modules); import ddd_ref; print(*set(sys.modules) - before)"
+    loaded = python(code).split()
     packages = {name.split(".")[0] for name in loaded if not name.startswith("_")}
-    assert packages - set(sys.stdlib_module_names) - {"cython_runtime"} == {"ddd_ref", "numpy", "scipy"}
+    assert packages - set(sys.stdlib_module_names) - {"cython_runtime", "numpy", "scipy"} == {"ddd_ref"}
 
 
 def test_numpy_and_scipy_are_enough():

@@ -44,6 +44,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     except KeyboardInterrupt:
         resume = " The same command goes on from the finished trials." * bool(getattr(arguments, "out", None))
         print(f"ddd-ref: interrupted.{resume}", file=sys.stderr, flush=True)
+        if getattr(arguments, "dask", None):
+            return _INTERRUPTED
         os._exit(_INTERRUPTED)  # An ordinary exit would wait for threads that are in compiled code.
     finally:
         logger.removeHandler(handler)

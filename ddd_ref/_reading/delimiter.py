@@ -42,7 +42,8 @@ def detect_delimiter(lines: Sequence[str]) -> str:
     best = max(present, key=digits.__getitem__)
     # '1,5 2,5' split at commas, or '1 2<tab>3' split at tabs, leaves two numbers in one cell.
     glued = _most([any(_is_several_numbers(cell) for cell in row) for row in rows[best]])
-    if digits[WHITESPACE] > digits[best] and (glued or not digits[best]):
+    all_numbers = _most([len(row) > 1 and all(map(is_number, row)) for row in rows[WHITESPACE]])
+    if digits[WHITESPACE] > digits[best] and (glued or all_numbers or not digits[best]):
         return WHITESPACE
     aligned_with_tabs = best == "\t" and len(set(map(len, rows[best]))) > 1
     return WHITESPACE if aligned_with_tabs and len(set(map(len, rows[WHITESPACE]))) == 1 else best

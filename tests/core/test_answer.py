@@ -51,6 +51,12 @@ def test_the_crossing_follows_the_wavelength(rng, dim, share):
     assert crossing.finer == "resolved"
 
 
+def test_noise_has_no_crossing_however_uncertain_its_rates(rng):
+    found = ddd.diagnose(rng.random((1000, 7)), rng.normal(size=(1000, 12)), trials=4, query_count=64, rng=0)
+    assert any(level.rate.mean > 1 for output in found.outputs for level in output.levels[2:])
+    assert [output.crossing for output in found.outputs] == [None] * 12
+
+
 def test_a_noise_floor(rng):
     points = rng.random((30_000, 2))
     values = np.sin(4 * points).sum(axis=1) + 0.01 * rng.normal(size=30_000)

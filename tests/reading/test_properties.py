@@ -58,6 +58,11 @@ def test_what_is_written_is_read(read, table, style, delimiter, encoding, end, h
     assert header is None or samples.inputs + samples.outputs == names
 
 
+def test_quoted_thousands_between_spaces(read):
+    samples = read('"0.2500" "0.2500"\n"0.0000" "1,000,000,000.0000"\n')
+    assert (samples.points.tolist(), samples.values.tolist()) == ([[0.25], [0]], [[0.25], [1e9]])
+
+
 def check_table_or_error(read, content, **options):
     try:
         samples = read(content, **options)
