@@ -6,8 +6,9 @@ The Delaunay density diagnostic of Gillette and Kur. Start with ``diagnose``.
 from ._interpolation import Convergence, Interpolation, convergence, interpolate
 from ._result import Diagnosis, load
 from ._sampling import diagnose_function, sweep
+from ._scorecard import Validation
 from ._table import diagnose
-from ._validation import Validation, validate
+from ._validation import validate
 from ._version import __version__
 from .protocol import BackendError, InputError
 

@@ -118,6 +118,12 @@ def real_number(value: Any, what: str, least: float, most: float = 1e300, *, abo
     return float(value)
 
 
+def truth_value(value: Any, what: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{what} must be True or False, not {value!r}")
+    return bool(value)
+
+
 def one_of(value: Any, what: str, choices: Sequence[str]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{what} must be one of {', '.join(choices)}, not {value!r}")

@@ -4,7 +4,7 @@ from ._result import Output
 
 _MEANINGS = {
     "resolved": "The samples are dense enough: the interpolant converges as it does on a smooth function. "
-    "This says nothing of features that are both much weaker and finer than the spacing.",
+    "This says nothing of features that are both much weaker and finer than the spacing, or of the data's edges.",
     "partial": "The samples capture part of the function. The rest is finer than the spacing, is noise, "
     "or is a kink or a jump.",
     "unresolved": "At the finest spacing the values behave like noise. Real noise and features finer than "

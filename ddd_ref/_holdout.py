@@ -7,7 +7,7 @@ import numpy as np
 
 from ._linear import values_at
 from ._rates import unit_scale
-from ._settings import stream
+from ._seeds import stream
 from ._trial import Plan
 from .protocol import OUTSIDE, FloatArray, IntArray
 

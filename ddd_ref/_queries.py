@@ -9,7 +9,8 @@ import numpy as np
 from . import _limits
 from ._checks import as_queries, check_limit
 from ._samples import Normalisation
-from ._settings import Settings, stream
+from ._seeds import stream
+from ._settings import Settings
 from .protocol import FloatArray, InputError, IntArray
 
 _SURVEYED_ROWS = 4096

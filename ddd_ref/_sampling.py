@@ -18,7 +18,8 @@ from ._registry import logger
 from ._result import Diagnosis
 from ._samples import Normalisation
 from ._schedule import plan_sizes
-from ._settings import Execution, FunctionSettings, as_seed, split_options
+from ._seeds import as_seed
+from ._settings import Execution, FunctionSettings, split_options
 from ._study import Study, run_study
 from .protocol import Backend, FloatArray, InputError
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from . import _limits
-from ._checks import one_of, real_number, whole_number
+from ._checks import one_of, real_number, truth_value, whole_number
 from ._options import option
 from .protocol import InputError
 
@@ -126,12 +126,6 @@ class Execution:
     progress: Callable[[int, int], object] | None = None
 
 
-def truth_value(value: Any, what: str) -> bool:
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{what} must be True or False, not {value!r}")
-    return bool(value)
-
-
 def digest(*arrays: np.ndarray) -> str:
     hashed = hashlib.sha256()
     for array in arrays:
@@ -151,18 +145,3 @@ def split_options(kind: type[Settings], options: dict[str, Any]) -> tuple[dict[s
             raise InputError(f"unknown option {name!r}: {hint}")
     settings = {name: value for name, value in options.items() if name not in running}
     return settings, Execution(**{name: options[name] for name in running if name in options})
-
-
-def as_seed(rng: Any) -> int:
-    """One integer from which every random number of a diagnosis follows, so that it can be saved."""
-    if isinstance(rng, int | np.integer):
-        return whole_number(rng, "the seed (rng)", 0)
-    try:
-        return int(np.random.default_rng(rng).integers(2**53))
-    except (TypeError, ValueError):
-        raise InputError(f"rng must be None, a seed or a numpy.random.Generator, not {rng!r}") from None
-
-
-def stream(seed: int, purpose: str, number: int = 0) -> np.random.Generator:
-    """Independent random numbers for each purpose and trial, whatever the order in which they run."""
-    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(number, *purpose.encode())))

@@ -17,7 +17,8 @@ from ._queries import FixedQueries, Queries
 from ._result import Diagnosis
 from ._running import run_trials
 from ._samples import Normalisation
-from ._settings import Execution, Settings, stream
+from ._seeds import stream
+from ._settings import Execution, Settings
 from ._summary import Evidence, smooth_rate, stack_trials, summarise
 from ._threads import interruptible
 from ._trial import Plan, Source, TableSource
@@ -100,8 +101,15 @@ def _suggestions(study: Study, evidence: Evidence, points: FloatArray) -> list[l
 def _diagnose(study: Study, backend: Backend, execution: Execution) -> Diagnosis:
     settings = study.settings
     plan = Plan(
-        *(study.source, study.queries, study.normalisation, study.sizes, study.base),
-        *(settings.norm, settings.extrapolate, study.seed, backend),
+        source=study.source,
+        queries=study.queries,
+        normalisation=study.normalisation,
+        sizes=study.sizes,
+        base=study.base,
+        norm=settings.norm,
+        reach=settings.extrapolate,
+        seed=study.seed,
+        backend=backend,
     )
     evidence, points = _evidence(study, plan, execution)
     smooth, notes = smooth_rate(evidence.trials), list(study.notes)

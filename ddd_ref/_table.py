@@ -10,7 +10,8 @@ from ._queries import queries_for_table
 from ._result import Diagnosis
 from ._samples import Normalisation, merge_close, stretch_notes
 from ._schedule import plan_sizes
-from ._settings import TableSettings, as_seed, digest, split_options
+from ._seeds import as_seed
+from ._settings import TableSettings, digest, split_options
 from ._study import Study, run_study
 from ._trial import TableSource
 from .protocol import Backend, InputError

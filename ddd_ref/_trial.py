@@ -13,7 +13,7 @@ from ._locating import copy_answers, locate
 from ._queries import Queries
 from ._rates import gradient_changes, mean_norm, rates, unit_scale, usable, value_changes
 from ._samples import Normalisation
-from ._settings import stream
+from ._seeds import stream
 from .protocol import OUTSIDE, Backend, FloatArray, Location, Request
 
 Outcome = dict[str, FloatArray]

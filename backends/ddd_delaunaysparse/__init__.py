@@ -32,13 +32,13 @@ def _call(points: FloatArray, queries: FloatArray) -> Location:
     vertices = np.zeros((dim + 1, count), np.int32, order="F")
     weights = np.zeros((dim + 1, count), order="F")
     codes = np.full(count, 40, np.int32)
-    own = _library.load().__name__ == "delsparse"
+    wrapper = _library.load()
+    own = wrapper.__name__ == "delsparse"
+    options = {"extrap": 0.0, "pmode": 1} | ({"exact": False} if own else {})
+    # The library overwrites the points and the queries, so it gets copies.
+    columns, asked = points.T.copy("F"), queries.T.copy("F")
     with _OWN_WRAPPER if own else nullcontext():
-        # The library overwrites the points and the queries, so it gets copies.
-        _library.load().delaunaysparsep(
-            *(dim, size, points.T.copy("F"), count, queries.T.copy("F"), vertices, weights, codes),
-            **{"extrap": 0.0, "pmode": 1} | ({"exact": False} if own else {}),
-        )
+        wrapper.delaunaysparsep(dim, size, columns, count, asked, vertices, weights, codes, **options)
     if len(failed := codes[~np.isin(codes, (0, 1, 2))]):
         reason = next((text for span, text in _FAILURES.items() if failed[0] in span), "an unknown failure")
         raise BackendError(f"DelaunaySparse stopped with code {failed[0]} ({reason}); use the numba backend")

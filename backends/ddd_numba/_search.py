@@ -31,9 +31,15 @@ def new_search(index: Index, dim: int, most: int) -> Search:
     """Work arrays for finding up to ``most`` points at a time."""
     depth = len(index.first)
     return Search(
-        *(np.empty(dim), np.empty(dim), np.empty(dim)),
-        *(aligned(most + WIDTH), np.empty(most, np.intp), np.empty(most, np.intp)),
-        *(np.empty(depth, np.intp), np.empty(depth), aligned(WIDTH)),
+        query=np.empty(dim),
+        slope=np.empty(dim),
+        focus=np.empty(dim),
+        scores=aligned(most + WIDTH),
+        slots=np.empty(most, np.intp),
+        places=np.empty(most, np.intp),
+        stack=np.empty(depth, np.intp),
+        stack_scores=np.empty(depth),
+        lanes=aligned(WIDTH),
     )
 
 
