@@ -71,5 +71,6 @@ def test_measuring_shows_and_saves_the_fastest(monkeypatch, capsys):
     monkeypatch.setattr(_speeds, "backend_names", lambda: ["numba", "scipy"])
     assert main(["backends", "--measure"]) == 0
     cells = json.loads(saved_table().read_text())["cells"]
-    assert {(cell["dim"], tuple(cell["seconds"])) for cell in cells} == {(2, ("numba", "scipy")), (6, ("numba",))}
+    assert [tuple(cell["seconds"]) for cell in (cells[0], cells[-1])] == [("numba", "scipy"), ("numba",)]
+    assert [cell["dim"] for cell in cells] == [2] * 6 + [6] * 6
     assert capsys.readouterr().out.splitlines()[-1].split()[::4] == ["6", "numba"]
