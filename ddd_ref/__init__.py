@@ -3,12 +3,12 @@
 The Delaunay density diagnostic of Gillette and Kur. Start with ``diagnose``.
 """
 
-from ._interpolation import Convergence, Interpolation, convergence, interpolate
-from ._result import Diagnosis, load
-from ._sampling import diagnose_function, sweep
-from ._scorecard import Validation
-from ._table import diagnose
-from ._validation import validate
+from ._api.interpolation import Convergence, Interpolation, convergence, interpolate
+from ._api.on_functions import diagnose_function, sweep
+from ._api.on_tables import diagnose
+from ._api.validation import validate
+from ._results.result import Diagnosis, load
+from ._results.scorecard import Validation
 from ._version import __version__
 from .protocol import BackendError, InputError
 

@@ -12,10 +12,10 @@ import pandas as pd
 from scipy.spatial import cKDTree
 
 import ddd_ref as ddd
-from ddd_ref._frame import bounding_box
-from ddd_ref._queries import queries_for_table
-from ddd_ref._samples import Normalisation
-from ddd_ref._settings import Settings
+from ddd_ref._base.settings import Settings
+from ddd_ref._geometry.coordinates import bounding_box
+from ddd_ref._method.normalisation import Normalisation
+from ddd_ref._method.queries import queries_for_table
 from ddd_ref.protocol import FloatArray
 
 from .truths import FAMILIES, SHAPES, VERDICTS, Family, Function, draw_points

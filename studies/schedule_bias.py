@@ -6,7 +6,7 @@ from pathlib import Path
 from matplotlib.figure import Figure
 
 import ddd_ref as ddd
-from ddd_ref._functions import paraboloid
+from ddd_ref._examples.functions import paraboloid
 
 
 def rate(dim: int, schedule: str) -> list[float]:

@@ -8,12 +8,12 @@ from concurrent.futures import ProcessPoolExecutor
 
 import numpy as np
 
-from ddd_ref._checks import as_points
-from ddd_ref._frame import Frame, checked_box, flat_direction
-from ddd_ref._locating import ask, settle
-from ddd_ref._referee import CERTIFIED, DOUBTFUL, WRONG, judge
-from ddd_ref._registry import get_backend
-from ddd_ref._text import aligned
+from ddd_ref._base.checks import as_points
+from ddd_ref._base.text import aligned
+from ddd_ref._geometry.coordinates import Frame, checked_box, flat_direction
+from ddd_ref._geometry.locating import ask, settle
+from ddd_ref._geometry.referee import CERTIFIED, DOUBTFUL, WRONG, judge
+from ddd_ref._geometry.registry import get_backend
 from ddd_ref.protocol import OUTSIDE, Backend, FloatArray
 
 from .awkward import GENERATORS, awkward_queries

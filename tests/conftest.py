@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings
 
-from ddd_ref._registry import backend_names, get_backend
+from ddd_ref._geometry.registry import backend_names, get_backend
 
 # The user's own cache may hold measurements that change what "auto" does.
 os.environ["DDD_REF_CACHE"] = str(Path(__file__).parents[1] / "build" / "test-cache")

@@ -5,8 +5,8 @@ import os
 import sys
 from collections.abc import Sequence
 
-from .._registry import logger
-from .._text import printable
+from .._base.text import printable
+from .._geometry.registry import logger
 from ..protocol import InputError
 from .console import NoticeHandler
 from .parser import parse_arguments

@@ -3,17 +3,17 @@
 import dataclasses
 from argparse import Namespace
 
-from .._choice import Cell, saved_table, table_text
-from .._files import writable_folder, write_whole
+from .._api.validation import validate_columns
+from .._base.files import writable_folder, write_whole
+from .._base.text import aligned, number
+from .._geometry.choice import Cell, saved_table, table_text
+from .._geometry.registry import backend_names, dimensions_text, get_backend
 from .._reading import read_queries
-from .._registry import backend_names, dimensions_text, get_backend
-from .._result import json_text
-from .._speeds import QUERIES, SAMPLES, measure_speeds
-from .._text import aligned, number
-from .._validation import validate_columns
+from .._results.result import json_text
 from ..protocol import BackendError
+from .arguments import read_table
 from .console import notice, progress_bar
-from .session import read_table
+from .speeds import QUERIES, SAMPLES, measure_speeds
 
 
 def _status_row(name: str) -> list[str]:

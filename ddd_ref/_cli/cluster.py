@@ -5,7 +5,7 @@ import logging
 from collections.abc import Iterator
 from typing import Any
 
-from .._checks import thread_count
+from .._base.checks import thread_count
 from ..protocol import InputError
 
 

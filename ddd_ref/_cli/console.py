@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 from tqdm import tqdm
 
-from .._text import printable
+from .._base.text import printable
 
 
 def notice(text: str) -> None:

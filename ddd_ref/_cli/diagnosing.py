@@ -8,19 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from .. import _limits, _sampling
-from .._checkpoint import discard_checkpoint
-from .._checks import as_values, default_inputs, whole_number
-from .._files import writable_folder, write_whole
-from .._functions import BUILT_IN, named_function
+from .._api import on_functions
+from .._api.on_tables import diagnose_columns
+from .._base import limits
+from .._base.checks import as_values, default_inputs, whole_number
+from .._base.files import writable_folder, write_whole
+from .._base.settings import PLACEMENTS, FunctionSettings, Settings, TableSettings
+from .._examples.functions import BUILT_IN, named_function
+from .._examples.terrain import terrain
+from .._execution.checkpoint import discard_checkpoint
 from .._reading import ReadOptions, read_queries
-from .._result import Diagnosis, json_text, load
-from .._settings import PLACEMENTS, FunctionSettings, Settings, TableSettings
-from .._table import diagnose_columns
-from .._terrain import terrain
+from .._results.result import Diagnosis, json_text, load
 from ..protocol import FloatArray, InputError
+from .arguments import CHECKPOINT, given, read_table, refuse_to_overwrite, running, save
 from .console import notice, progress_bar
-from .session import CHECKPOINT, given, read_table, refuse_to_overwrite, running, save
 
 
 def _options(arguments: Namespace, kind: type[Settings]) -> dict[str, Any]:
@@ -109,7 +110,7 @@ def _for_each_input(entries: FloatArray, arguments: Namespace, flag: str) -> Flo
         if arguments.function.lower() not in BUILT_IN:
             raise InputError(f"say how many inputs the function has: give --dim, or an entry for each in {flag}")
         dim = 2
-    dim = whole_number(len(entries) if dim is None else dim, "--dim", 1, _limits.DIMENSIONS)
+    dim = whole_number(len(entries) if dim is None else dim, "--dim", 1, limits.DIMENSIONS)
     if len(entries) not in (1, dim):
         raise InputError(f"{flag} has {len(entries)} entries, but --dim is {dim}")
     return np.resize(entries, (dim, entries.shape[1]))
@@ -124,7 +125,7 @@ def function(arguments: Namespace) -> int:
     def diagnose(**how: Any) -> Diagnosis:
         f, bounds = named_function(arguments.function), _for_each_input(ranges, arguments, "--bounds")
         _read_queries(options, default_inputs(len(bounds)))
-        return _sampling.diagnose_function(f, bounds, **options | how)
+        return on_functions.diagnose_function(f, bounds, **options | how)
 
     return _carry_out(arguments, diagnose)
 
@@ -136,13 +137,13 @@ def sweep(arguments: Namespace) -> int:
 
     def diagnose(**how: Any) -> Diagnosis:
         f, middle = named_function(arguments.function), _for_each_input(center, arguments, "--center")[:, 0]
-        return _sampling.sweep(f, middle, spacings, boxes=arguments.boxes, **options | how)
+        return on_functions.sweep(f, middle, spacings, boxes=arguments.boxes, **options | how)
 
     return _carry_out(arguments, diagnose)
 
 
 def plot(arguments: Namespace) -> int:
-    from .._figure import image_bytes
+    from .._results.figure import image_bytes
 
     diagnosis = load(arguments.result)
     target = arguments.out or (arguments.result if arguments.result.is_dir() else arguments.result.parent)

@@ -7,10 +7,10 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
+from .._api.validation import MOST_SAMPLES
+from .._base.settings import FunctionSettings, TableSettings
+from .._base.text import printable
 from .._reading import ReadOptions
-from .._settings import FunctionSettings, TableSettings
-from .._text import printable
-from .._validation import MOST_SAMPLES
 from .._version import __version__
 from . import backends, diagnosing, reproducing
 

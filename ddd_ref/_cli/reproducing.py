@@ -3,16 +3,16 @@
 import time
 from argparse import Namespace
 
-from .._checkpoint import discard_checkpoint
-from .._files import writable_folder, write_whole
-from .._paper import Claim, Experiment, as_published, experiments, judge_claims
+from .._base.files import writable_folder, write_whole
+from .._base.text import aligned, csv_text
+from .._examples.paper import Claim, Experiment, as_published, experiments, judge_claims
+from .._execution.checkpoint import discard_checkpoint
+from .._geometry.registry import logger
 from .._reading import ReadOptions, read_samples
-from .._registry import logger
-from .._result import json_text
-from .._text import aligned, csv_text
+from .._results.result import json_text
 from ..protocol import InputError
+from .arguments import CHECKPOINT, running, save
 from .console import progress_bar
-from .session import CHECKPOINT, running, save
 
 
 def _chosen(arguments: Namespace) -> dict[str, Experiment]:

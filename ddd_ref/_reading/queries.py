@@ -6,13 +6,13 @@ from typing import IO
 
 import numpy as np
 
-from .. import _limits
+from .._base import limits
 from ..protocol import FloatArray, InputError
 from .columns import column_names, find_column, folded, items, matches
-from .options import ReadOptions
+from .dialects.delimited import CODE_PAGE_NOTE
+from .read_options import ReadOptions
 from .source import blamed_on, opened, table_in
 from .table import Table, counted, listed, quoted
-from .text import CODE_PAGE_NOTE
 from .values import check_numeric, known_rows, logarithm
 
 
@@ -42,8 +42,8 @@ def _table(stream: IO[bytes], options: ReadOptions) -> Table:
 
 
 def _queries(table: Table, inputs: list[str], options: ReadOptions) -> FloatArray:
-    if len(table) > _limits.QUERIES:
-        raise InputError(f"There are {len(table):,} queries, and the limit is {_limits.QUERIES:,}.")
+    if len(table) > limits.QUERIES:
+        raise InputError(f"There are {len(table):,} queries, and the limit is {limits.QUERIES:,}.")
     # A column that is itself called log(a) holds logarithms already.
     originals = [name if matches(table, name) else _original(name, options) for name in inputs]
     names = column_names(table)

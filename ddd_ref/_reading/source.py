@@ -15,15 +15,15 @@ from typing import IO, Any
 
 import numpy as np
 
-from .. import _limits
+from .._base import limits
 from ..protocol import InputError
-from .arrays import read_npy, read_npz
-from .excel import read_excel
-from .options import ReadOptions
-from .parquet import read_parquet
+from .dialects.delimited import read_text
+from .dialects.totals import drop_totals
+from .formats.arrays import read_npy, read_npz
+from .formats.excel import read_excel
+from .formats.parquet import read_parquet
+from .read_options import ReadOptions
 from .table import Table, check_bytes, check_size, listed
-from .text import read_text
-from .totals import drop_totals
 
 _CHUNK = 2**20
 _UNPACKERS: dict[bytes, Callable[[IO[bytes]], Any]] = {
@@ -89,7 +89,7 @@ def opened(source: str) -> Iterator[IO[bytes]]:
         if unpack:
             stream = stack.enter_context(unpack(stream))
         # A row takes at least two bytes, so a small plain file needs no survey.
-        if unpack or size > 2 * _limits.ROWS:
+        if unpack or size > 2 * limits.ROWS:
             _survey(stream)
         yield stream
 

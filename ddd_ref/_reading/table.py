@@ -6,7 +6,7 @@ from typing import Self
 
 import numpy as np
 
-from .. import _limits
+from .._base import limits
 from ..protocol import FloatArray, InputError
 
 FOOTER_ROWS = 5
@@ -82,19 +82,19 @@ class Table:
 
 def check_size(rows: int, columns: int) -> None:
     """Refuse a table beyond the limits."""
-    if columns > _limits.COLUMNS:
+    if columns > limits.COLUMNS:
         raise InputError(
-            f"The table has {columns:,} columns, and the limit is {_limits.COLUMNS:,}. Each sample must be one row."
+            f"The table has {columns:,} columns, and the limit is {limits.COLUMNS:,}. Each sample must be one row."
         )
-    if rows > _limits.ROWS:
-        raise InputError(f"The table has more than the limit of {_limits.ROWS:,} rows.")
+    if rows > limits.ROWS:
+        raise InputError(f"The table has more than the limit of {limits.ROWS:,} rows.")
     check_bytes(8 * rows * columns)
 
 
 def check_bytes(size: int) -> None:
     """Refuse data that would unpack beyond the limit."""
-    if size > _limits.UNPACKED_BYTES:
-        raise InputError(f"The data unpacks to more than the limit of {_limits.UNPACKED_BYTES / 2**30:g} GiB.")
+    if size > limits.UNPACKED_BYTES:
+        raise InputError(f"The data unpacks to more than the limit of {limits.UNPACKED_BYTES / 2**30:g} GiB.")
 
 
 def quoted(text: str) -> str:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..protocol import BoolArray, FloatArray, InputError
-from .cells import number
-from .options import ReadOptions
+from .dialects.cells import number
+from .read_options import ReadOptions
 from .table import Table, counted, quoted
 
 # The large ones are the fill values of climate models, NetCDF, Surfer and single-precision rasters.

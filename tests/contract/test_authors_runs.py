@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import ddd_ref as ddd
-from ddd_ref._queries import lattice
-from ddd_ref._schedule import plan_sizes
-from ddd_ref._settings import Settings
+from ddd_ref._base.settings import Settings
+from ddd_ref._method.queries import lattice
+from ddd_ref._method.schedule import plan_sizes
 
 
 @pytest.fixture(params=range(4))

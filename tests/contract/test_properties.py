@@ -4,7 +4,7 @@ from hypothesis import assume, given
 from hypothesis import strategies as st
 
 import ddd_ref as ddd
-from ddd_ref._exact import delaunay_simplex
+from ddd_ref._geometry.exact import delaunay_simplex
 from oracle import delaunay_simplices
 from studies.awkward import GENERATORS, awkward_queries, rotation
 from studies.stress import tally

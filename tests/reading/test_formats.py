@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from ddd_ref import _limits
+from ddd_ref._base import limits
 from ddd_ref._reading import ReadOptions, read_queries, read_samples
 from ddd_ref.protocol import InputError
 
@@ -130,12 +130,12 @@ def test_a_huge_array_is_refused_from_its_header(refusal):
     ids=["gz", "npz"],
 )
 def test_limits_hold_for_packed_files(refusal, monkeypatch, limit, content):
-    monkeypatch.setattr(_limits, limit, 900)
+    monkeypatch.setattr(limits, limit, 900)
     assert "limit" in refusal(content)
 
 
 def test_the_limit_on_queries(save, monkeypatch):
-    monkeypatch.setattr(_limits, "QUERIES", 2)
+    monkeypatch.setattr(limits, "QUERIES", 2)
     with pytest.raises(InputError, match="3 queries"):
         read_queries(save("1,2\n" * 3), ["a", "b"], ReadOptions())
 

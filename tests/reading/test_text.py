@@ -5,7 +5,7 @@ import lzma
 import numpy as np
 import pytest
 
-from ddd_ref._reading import lines
+from ddd_ref._reading.dialects import lines
 
 CLEAN = "a,b,c\n1.5,-2,1200.25\n0.5,7,30\n2.25,4,-8\n"
 BODY = CLEAN.partition("\n")[2]

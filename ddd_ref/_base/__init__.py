@@ -1,0 +1,1 @@
+"""What every step uses: checks, limits, settings, seeds, threads, and writing files and text."""

@@ -1,0 +1,137 @@
+"""Turn what the caller passes into checked float arrays, or say what is wrong with it."""
+
+import math
+import numbers
+import os
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..protocol import FloatArray, InputError
+from . import limits
+
+
+class Columns(NamedTuple):
+    """A checked table. ``array`` may be the caller's own, so it is never written to."""
+
+    array: FloatArray
+    names: list[str]
+
+
+def _labels(data: Any) -> list[str] | None:
+    if hasattr(data, "columns"):
+        return [str(name) for name in getattr(data, "column_names", data.columns)]
+    name = getattr(data, "name", None)
+    return None if name is None else [str(name)]
+
+
+def as_floats(data: Any, what: str) -> FloatArray:
+    """A C-contiguous float array, in which a masked entry has become NaN."""
+    try:
+        array = np.asarray(data)
+        if array.dtype.kind not in "biufO":
+            kind = {"c": "complex numbers", "M": "dates", "m": "durations"}.get(array.dtype.kind, "text")
+            raise TypeError(f"found {'named fields' if array.dtype.names else kind}")
+        array = np.require(array, np.float64, ["C", "A"])
+    except (TypeError, ValueError, OverflowError) as error:
+        raise InputError(f"{what} must be a rectangular array of real numbers: {error}") from None
+    return np.where(np.ma.getmaskarray(data), np.nan, array) if np.ma.is_masked(data) else array
+
+
+def check_finite(table: Columns, what: str) -> None:
+    if not np.isfinite(table.array).all():
+        rows, columns = np.nonzero(~np.isfinite(table.array))
+        raise InputError(
+            f"{what} must be finite, but row {rows[0]} (counting from 0) of column {table.names[columns[0]]!r} "
+            f"is {table.array[rows[0], columns[0]]}; {len(np.unique(rows)):,} row(s) have such an entry"
+        )
+
+
+def check_limit(count: int, limit: int, what: str) -> None:
+    if count > limit:
+        shown = f"{count:,}" if count < 10**15 else f"about 1e{math.log10(count):.0f}"
+        raise InputError(f"too many {what}: {shown}, and the limit is {limit:,}")
+
+
+def as_points(points: ArrayLike) -> Columns:
+    """Check the shape. Entries that are not finite are caught when the bounding box is taken."""
+    array = as_floats(points, "points")
+    if array.ndim != 2 or array.shape[1] == 0:
+        hint = "; for a single input, use points.reshape(-1, 1)" if array.ndim == 1 else ""
+        raise InputError(f"points must have shape (n, d), not {array.shape}{hint}")
+    size, dim = array.shape
+    check_limit(dim, limits.DIMENSIONS, "inputs (columns of points)")
+    check_limit(size, limits.ROWS, "samples")
+    if size <= dim:
+        raise InputError(f"too few points: {size}, and a simplex in {dim} dimension(s) needs {dim + 1}")
+    return Columns(array, _labels(points) or default_inputs(dim))
+
+
+def default_inputs(dim: int) -> list[str]:
+    return [f"x{j + 1}" for j in range(dim)]
+
+
+def default_outputs(count: int) -> list[str]:
+    return ["f"] if count == 1 else [f"f{k + 1}" for k in range(count)]
+
+
+def as_values(values: ArrayLike, size: int) -> Columns:
+    """Values as ``(n, k)``, whether they came as that or as ``(n,)``."""
+    array = as_floats(values, "values")
+    if array.ndim not in (1, 2) or len(array) != size or array.size == 0:
+        raise InputError(f"values must have shape ({size},) or ({size}, k) to match points, not {array.shape}")
+    array = array.reshape(size, -1)
+    check_limit(array.shape[1], limits.OUTPUTS, "outputs (columns of values)")
+    table = Columns(array, _labels(values) or default_outputs(array.shape[1]))
+    check_finite(table, "values")
+    return table
+
+
+def as_queries(queries: ArrayLike, inputs: list[str]) -> FloatArray:
+    """Queries as ``(m, d)``. A data frame with the inputs' names is matched by name."""
+    array = as_floats(queries, "queries")
+    if array.ndim != 2 or array.shape[1] != len(inputs):
+        raise InputError(f"queries must have shape (m, {len(inputs)}) to match points, not {array.shape}")
+    check_limit(len(array), limits.QUERIES, "queries")
+    labels = _labels(queries)
+    if labels and labels != inputs and sorted(labels) == sorted(inputs):
+        array = np.ascontiguousarray(array[:, [labels.index(name) for name in inputs]])
+    check_finite(Columns(array, inputs), "queries")
+    return array
+
+
+def whole_number(value: Any, what: str, least: int, most: float = math.inf) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or not least <= int(value) <= most:
+        span = f"of at least {least:,}" if most == math.inf else f"from {least:,} to {most:,}"
+        raise InputError(f"{what} must be a whole number {span}, not {value!r}")
+    return int(value)
+
+
+def real_number(value: Any, what: str, least: float, most: float = 1e300, *, above: bool = False) -> float:
+    """``above`` leaves out ``least`` itself."""
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not real or not least <= value <= most or (above and value == least):
+        span = f"{'above' if above else 'of at least'} {least:g}" + f" and at most {most:g}" * (most < 1e300)
+        raise InputError(f"{what} must be a number {span}, not {value!r}")
+    return float(value)
+
+
+def truth_value(value: Any, what: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{what} must be True or False, not {value!r}")
+    return bool(value)
+
+
+def one_of(value: Any, what: str, choices: Sequence[str]) -> str:
+    if not isinstance(value, str) or value not in choices:
+        raise InputError(f"{what} must be one of {', '.join(choices)}, not {value!r}")
+    return value
+
+
+def thread_count(threads: int | None) -> int:
+    """The caller's choice, or every core that this process may use."""
+    if threads is not None:
+        return whole_number(threads, "threads", 1, 1024)
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -1,0 +1,147 @@
+"""The options of a diagnosis. Each is a keyword in Python and a flag on the command line."""
+
+import dataclasses
+import difflib
+import hashlib
+import math
+import os
+from collections.abc import Callable
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..protocol import InputError
+from . import limits
+from .checks import one_of, real_number, truth_value, whole_number
+from .declaring import option
+
+PLACEMENTS = ("auto", "sobol", "lattice", "data")
+
+
+@dataclass
+class Settings:
+    """What every diagnosis takes."""
+
+    trials: int = option(100, "how many shuffles or draws to average", int, "N")
+    schedule: str = option("constant", "how the sizes grow: constant (a fixed ratio) or paper", str, "NAME")
+    growth: float | None = option(
+        None, "the paper's b, by which the spacing shrinks at each level (default: sizes double)", float, "B"
+    )
+    first_size: int | None = option(None, "the fewest samples that a level may have", int, "N")
+    levels: int | None = option(None, "the most levels", int, "N")
+    queries: Any = option("auto", "where interpolants are compared: auto, sobol, lattice, data, or a file", str, "KIND")
+    query_count: int = option(1024, "queries in each trial, for sobol and data", int, "N")
+    queries_per_axis: int | None = option(None, "use a lattice with this many queries along each input", int, "N")
+    query_fraction: float | None = option(
+        None,
+        "the central share of each input that the queries span (default: 0.8 to 0.5, by dimension)",
+        float,
+        "F",
+    )
+    rescale: bool = option(True, "map each input to the unit interval, so that units do not matter")
+    norm: float = option(2.0, "the p of the L^p mean of the differences, from 1 to inf", float, "P")
+    extrapolate: float = option(
+        0.0,
+        "project queries onto the hull from up to this far outside, in sides of the data's box",
+        float,
+        "D",
+    )
+    target_error: float | None = option(None, "forecast the samples needed to reach this error", float, "E")
+    suggest: int = option(0, "suggest this many points to sample next", int, "N")
+
+    def __post_init__(self) -> None:
+        self._check("trials", whole_number, 1, limits.TRIALS)
+        self._check("schedule", one_of, ("constant", "paper"))
+        self._check("growth", real_number, 1, 100, above=True)
+        self._check("first_size", whole_number, 2)
+        self._check("levels", whole_number, 3, limits.LEVELS)
+        self._check("query_count", whole_number, 1, limits.QUERIES)
+        self._check("queries_per_axis", whole_number, 1)
+        self._check("query_fraction", real_number, 0, 1, above=True)
+        self._check("rescale", truth_value)
+        self._check("norm", real_number, 1, math.inf)
+        self._check("extrapolate", real_number, 0)
+        self._check("target_error", real_number, 0, above=True)
+        self._check("suggest", whole_number, 0, limits.SUGGESTIONS)
+        named = self.queries if isinstance(self.queries, str) else None
+        if named is not None:
+            self._check("queries", one_of, PLACEMENTS)
+        if self.queries_per_axis is not None:
+            if named not in ("auto", "lattice"):
+                raise InputError("queries_per_axis makes a lattice, so it does not go with other queries")
+            self.queries = "lattice"
+
+    def _check(self, name: str, check: Callable[..., Any], *bounds: Any, **flags: bool) -> None:
+        value = getattr(self, name)
+        if value is not None or getattr(type(self), name) is not None:
+            setattr(self, name, check(value, name, *bounds, **flags))
+
+    def record(self) -> dict[str, Any]:
+        """The settings as strict JSON. The caller's own queries are recorded by their digest."""
+        record = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
+        if not isinstance(self.queries, str):
+            record["queries"] = f"given ({digest(np.asarray(self.queries, float))[:12]})"
+        return record | {"norm": "inf" if self.norm == math.inf else self.norm}
+
+
+@dataclass
+class TableSettings(Settings):
+    # The default is just above the distance at which DelaunaySparse refuses two points.
+    merge_distance: float = option(
+        1e-7,
+        "samples this close, with each input on the unit interval, are replaced by their mean",
+        float,
+        "D",
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("merge_distance", real_number, 0, 1)
+
+
+@dataclass
+class FunctionSettings(Settings):
+    samples: int = option(20_000, "the most samples in one trial", int, "N")
+    vectorized: bool = option(True, "the function takes an (n, d) array, not one point at a time")
+    true_error: bool = option(False, "evaluate the queries too, and report the true error and its rate")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._check("samples", whole_number, 1, limits.ROWS)
+        self._check("vectorized", truth_value)
+        self._check("true_error", truth_value)
+        if isinstance(self.queries, str) and self.queries == "data":
+            raise InputError("queries='data' is for tables; the samples of a function fill its box")
+
+
+@dataclass
+class Execution:
+    """How trials are run. None of it changes the result."""
+
+    threads: int | None = None
+    executor: Executor | None = None
+    checkpoint: str | os.PathLike[str] | None = None
+    progress: Callable[[int, int], object] | None = None
+
+
+def digest(*arrays: np.ndarray) -> str:
+    hashed = hashlib.sha256()
+    for array in arrays:
+        hashed.update(repr(array.shape).encode())
+        hashed.update(np.ascontiguousarray(array).data)
+    return hashed.hexdigest()
+
+
+def split_options(kind: type[Settings], options: dict[str, Any]) -> tuple[dict[str, Any], Execution]:
+    """Sort keyword arguments into those for ``kind`` and an ``Execution``."""
+    running = [field.name for field in dataclasses.fields(Execution)]
+    known = [field.name for field in dataclasses.fields(kind)] + running
+    for name in options:
+        if name not in known:
+            near = ["rng"] if name in ("seed", "random_state") else difflib.get_close_matches(name, known, 1)
+            hint = f"did you mean {near[0]!r}?" if near else "the options are " + ", ".join(known)
+            raise InputError(f"unknown option {name!r}: {hint}")
+    settings = {name: value for name, value in options.items() if name not in running}
+    return settings, Execution(**{name: options[name] for name in running if name in options})

@@ -1,0 +1,1 @@
+"""Where trials run: on threads, an executor or Dask, with progress and a checkpoint."""

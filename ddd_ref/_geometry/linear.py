@@ -1,0 +1,37 @@
+"""The linear interpolant on located simplices: its values and gradients."""
+
+import numpy as np
+
+from ..protocol import FloatArray, IntArray
+
+BLOCK_FLOATS = 2**17  # Work arrays of this size stay in the processor's cache.
+
+
+def values_at(values: FloatArray, vertices: IntArray, weights: FloatArray) -> FloatArray:
+    """The weighted mean of the vertices' values, ``(..., k)``."""
+    return np.einsum("...v,...vk->...k", weights, values.take(vertices, axis=0))
+
+
+def gradients_on(points: FloatArray, values: FloatArray, vertices: IntArray) -> FloatArray:
+    """The gradient on each of ``m`` simplices, ``(d, k, m)``: the solution of ``edges @ gradient = rises``.
+
+    Modified Gram-Schmidt needs no pivoting, so all simplices take each step together. On systems this
+    small that is several times as fast as LAPACK, which takes them one at a time.
+    """
+    dim, by_vertex = points.shape[1], np.ascontiguousarray(vertices.T)
+    system = np.empty((dim + values.shape[1], dim, len(vertices)))
+    for part, table in ((system[:dim], points), (system[dim:], values)):
+        corners = table.take(by_vertex, axis=0).transpose(2, 0, 1)
+        np.subtract(corners[:, 1:], corners[:, :1], out=part)
+    factors = []
+    with np.errstate(all="ignore"):
+        for j in range(dim):
+            products = np.einsum("cem,em->cm", system[j:], system[j])
+            factors.append(products[1:] / products[0])
+            if j + 1 < dim:
+                system[j + 1 :] -= factors[j][:, None] * system[j]
+        gradients = np.empty((dim, values.shape[1], len(vertices)))
+        for j in reversed(range(dim)):
+            later = dim - 1 - j
+            gradients[j] = factors[j][later:] - np.einsum("cm,ckm->km", factors[j][:later], gradients[j + 1 :])
+    return gradients

@@ -1,0 +1,114 @@
+"""Call the user's function, and say at which point it went wrong."""
+
+import contextlib
+import hashlib
+import inspect
+import pickle
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError
+from typing import Any
+
+import numpy as np
+
+from .._base.checks import as_floats
+from ..protocol import FloatArray, InputError
+
+_ONE_AT_A_TIME = "if it takes one point at a time, pass vectorized=False (--no-vectorized)"
+
+
+class Evaluator:
+    """The function is never called from two threads at once, since it may not expect that."""
+
+    def __init__(self, function: Callable[..., Any], vectorized: bool) -> None:
+        if not callable(function):
+            raise InputError(f"f must be a function, not {type(function).__name__}")
+        self.function, self.vectorized, self._lock = function, vectorized, threading.Lock()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Evaluator, (self.function, self.vectorized)
+
+    def __call__(self, points: FloatArray, cancelled: threading.Event) -> FloatArray:
+        """The values as ``(n, k)``."""
+        with self._lock:
+            if cancelled.is_set():
+                raise CancelledError
+            values = self._all_at_once(points) if self.vectorized else self._one_by_one(points, cancelled)
+        if not np.isfinite(values).all():
+            row, column = np.argwhere(~np.isfinite(values))[0]
+            raise InputError(f"the function returned {values[row, column]} at {points[row].tolist()}")
+        return values
+
+    def _all_at_once(self, points: FloatArray) -> FloatArray:
+        try:
+            returned = self.function(points.copy())
+        except (Exception, SystemExit) as error:
+            raise InputError(f"the function raised {error!r} {self._culprit(points)}") from error
+        values = as_floats(returned, "what the function returns")
+        if returned is None or values.ndim not in (1, 2) or len(values) != len(points) or values.size == 0:
+            raise InputError(
+                f"the function returned {'None' if returned is None else f'shape {values.shape}'} for {len(points):,} "
+                f"points, the first of them {points[0].tolist()}; it must return shape (n,) or (n, k), "
+                f"or {_ONE_AT_A_TIME}"
+            )
+        return values.reshape(len(points), -1).copy()  # It may fill the same array again in its next call.
+
+    def _raises(self, points: FloatArray) -> bool:
+        try:
+            self.function(points.copy())
+        except (Exception, SystemExit):
+            return True
+        return False
+
+    def _culprit(self, points: FloatArray) -> str:
+        """Find by halving a point that makes the function raise."""
+        suspects = points
+        while len(suspects) > 1:
+            halves = np.array_split(suspects, 2)
+            suspects = halves[0] if self._raises(halves[0]) else halves[1]
+        if not self._raises(suspects):
+            return f"on {len(points):,} points, the first of them {points[0].tolist()}; {_ONE_AT_A_TIME}"
+        first = np.array_equal(suspects[0], points[0])
+        return f"at {suspects[0].tolist()}" + f"; {_ONE_AT_A_TIME}" * first
+
+    def _one_by_one(self, points: FloatArray, cancelled: threading.Event) -> FloatArray:
+        rows: list[FloatArray] = []
+        for point in points:
+            if cancelled.is_set():
+                raise CancelledError
+            try:
+                row = np.atleast_1d(as_floats(self.function(point.copy()), "its value")).copy()
+            except (Exception, SystemExit) as error:
+                raise InputError(f"the function raised {error!r} at {point.tolist()}") from error
+            if row.ndim > 1 or row.size == 0 or (rows and row.shape != rows[0].shape):
+                raise InputError(
+                    f"the function returned shape {row.shape} at {point.tolist()}; it must return one number, "
+                    "or equally many at every point"
+                )
+            if not np.isfinite(row).all():
+                raise InputError(f"the function returned {row[~np.isfinite(row)][0]} at {point.tolist()}")
+            rows.append(row)
+        return np.array(rows)
+
+
+def _fingerprints(part: Any, module: str | None, seen: set[int]) -> Iterator[bytes]:
+    if inspect.isfunction(part) and (part.__module__ == module or "<" in part.__qualname__):
+        if id(part) not in seen:
+            seen.add(id(part))
+            outer = inspect.getclosurevars(part)
+            named = sorted({**outer.globals, **outer.nonlocals}.items())
+            for inner in (part.__code__, part.__defaults__, part.__kwdefaults__, *(value for _, value in named)):
+                yield from _fingerprints(inner, module, seen)
+    elif inspect.iscode(part):
+        for inner in (part.co_code, part.co_names, *part.co_consts):
+            yield from _fingerprints(inner, module, seen)
+    elif isinstance(part, set | frozenset):  # Their order changes from one process to the next.
+        yield repr(sorted(map(repr, part))).encode()
+    else:
+        with contextlib.suppress(Exception):
+            yield pickle.dumps(part)
+
+
+def function_identity(function: Any) -> str:
+    """A digest of a function's code, and of the data and functions of its own module that it refers to."""
+    return hashlib.sha256(b"".join(_fingerprints(function, getattr(function, "__module__", None), set()))).hexdigest()

@@ -1,0 +1,1 @@
+"""Tables as text: encodings, delimiters, decimal marks, headers and totals."""

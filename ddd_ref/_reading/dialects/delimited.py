@@ -1,0 +1,139 @@
+"""Read CSV, TSV and whitespace-separated text."""
+
+import re
+from collections.abc import Iterator, Sequence
+from itertools import chain, islice
+from typing import IO
+
+from ...protocol import InputError
+from ..read_options import WHITESPACE, ReadOptions
+from ..table import Column, Table, check_size, counted
+from .bulk import BulkReader
+from .cells import missing_words
+from .decimal_mark import DecimalMark
+from .delimiter import detect_delimiter, split
+from .layout import HEAD_ROWS, Layout, Row, find_layout
+from .lines import COMMENT, Block, blocks, marked_encoding
+from .names import commented_names, spaced_names
+
+CODE_PAGE_NOTE = "The file is not UTF-8 and is read as Windows-1252. If names look wrong, give --encoding."
+
+_DECLARATION = re.compile(r'"?sep=([,;|\t ])"?[,;\s]*', re.I)
+_EMPTY = re.compile(r'[\s,;|"]*')
+
+
+def read_text(stream: IO[bytes], options: ReadOptions) -> Table:
+    """The table in a text file of any encoding."""
+    declared = options.encoding or marked_encoding(stream)
+    try:
+        return _read(blocks(stream, declared or "utf-8", "strict", options.skip_lines), options)
+    except UnicodeError:
+        if declared:
+            raise InputError(f"The text is not valid {declared}. Give the right --encoding.") from None
+    # Digits are the same in every code page, so a wrong guess can spoil names but not numbers.
+    table = _read(blocks(stream, "cp1252", "replace", options.skip_lines), options)
+    table.notes.append(CODE_PAGE_NOTE)
+    return table
+
+
+def _read(source: Iterator[Block], options: ReadOptions) -> Table:
+    seen: list[Block] = []
+    head: dict[int, str] = {}
+    comments: dict[int, str] = {}
+    delimiter = options.delimiter_mark
+    for block in source:
+        seen.append(block)
+        for line, text in block.numbered():
+            if not head and (declaration := _DECLARATION.fullmatch(text)):
+                delimiter = delimiter or declaration[1]
+            elif comment := COMMENT.match(text):
+                if len(head) < HEAD_ROWS and comment[0] != "```":
+                    comments[line] = text[comment.end() :]
+            elif not _EMPTY.fullmatch(text):
+                head[line] = text
+            if len(head) == HEAD_ROWS:
+                break
+        if len(head) == HEAD_ROWS or len(seen) > 2:
+            break
+    if not head:
+        raise InputError("The file has only empty lines and comments.")
+    delimiter = delimiter or detect_delimiter(list(head.values()))
+    above = [text for line, text in comments.items() if line < min(head)]
+    rows = [Row(line, split(text, delimiter)) for line, text in head.items()]
+    layout = find_layout(rows, options)
+    if layout.header and delimiter == WHITESPACE:
+        names = spaced_names(head[layout.header.line], layout.width) or layout.header.cells
+    elif layout.header:
+        names = layout.header.cells[: layout.header.reach]
+    elif options.header is None:
+        # Each row may end in a separator that the comment lacks.
+        reach = max(row.reach for row in rows if row.line >= layout.start)
+        names = commented_names(above, delimiter, layout.width) or commented_names(above, delimiter, reach)
+    else:
+        names = []
+    table = _read_body(chain(seen, source), layout, delimiter, len(names), options)
+    _name_columns(table, names, layout, delimiter)
+    return table
+
+
+def _read_body(source: Iterator[Block], layout: Layout, delimiter: str, names: int, options: ReadOptions) -> Table:
+    # Some programs leave out empty cells at the end of a row, so the header may be the widest row.
+    width = layout.width if delimiter == WHITESPACE else max(layout.width, names)
+    reader = BulkReader(delimiter, width, missing_words(options), (width, 0))
+    decimal = DecimalMark(options.decimal_mark, delimiter)
+    parts: list[list[Column]] = [[] for _ in range(width)]
+    lines: list[Sequence[int]] = []
+    for block in source:
+        if block.first < layout.start:
+            block = Block(layout.start, "".join(block.text.split("\n", layout.start - block.first)[-1:]))
+        if decimal.mark is None:
+            decimal.settle(_telling_rows(block, delimiter, width))
+        columns, numbers = reader.read(block, decimal.mark or ".")
+        lines.append(numbers)
+        check_size(sum(map(len, lines)), width)
+        for part, column in zip(parts, columns, strict=True):
+            part.append(column)
+    # Each column frees its parts as soon as it is whole.
+    table = Table([Column.joined(parts.pop(0)) for _ in range(width)], layout.notes + decimal.notes, lines)
+    cells, line = reader.fewest
+    if any(column.number_count and not column.is_text for column in table.columns[cells:]):
+        raise reader.ragged(line, cells)
+    if reader.comments:
+        table.notes.append(f"Skipped among the data: {counted(reader.comments, 'comment line')}.")
+    return table
+
+
+def _telling_rows(block: Block, delimiter: str, width: int) -> Iterator[Row]:
+    """The first rows and the first that show a point or a comma, if the block has any."""
+    marks = "." if delimiter == "," and '"' not in block.text else ".,"
+    if any(mark in block.text for mark in marks):
+        pattern = re.compile(rf"[{marks}]\d")
+        count = max(20, 5000 // width)
+        rows = (
+            Row(line, split(text, delimiter))
+            for line, text in block.numbered()
+            if (line < block.first + count or pattern.search(text)) and not COMMENT.match(text)
+        )
+        yield from islice(rows, 2 * count)
+
+
+def _name_columns(table: Table, names: list[str], layout: Layout, delimiter: str) -> None:
+    columns = table.columns
+    filled = max((j + 1 for j, column in enumerate(columns) if not column.is_empty), default=0)
+    header = layout.header
+    if header:
+        fields = len(names) if delimiter == WHITESPACE else len(header.cells)
+        has_labels = columns[0].is_text or columns[0].values[:3].tolist() in ([0, 1, 2], [1, 2, 3])
+        # R writes no name above its row labels. Between commas, the extra field may be half a number.
+        if fields == filled - 1 and has_labels and delimiter != ",":
+            names = ["", *names]
+        elif fields < filled or (delimiter == WHITESPACE and fields != len(columns)):
+            if delimiter != WHITESPACE:
+                raise InputError(
+                    f"Line {header.line} has {counted(fields, 'name')} for {counted(filled, 'column')}. "
+                    f"Check --delimiter, or give --skip-lines {header.line} if it is a title."
+                )
+            table.notes.append(f"Line {header.line} is skipped, as it has not one name a column: {header.shown}.")
+            names = []
+    for column, name in zip(columns, names, strict=False):
+        column.name = name

@@ -1,0 +1,1 @@
+"""Binary files. Each module is a thin adapter from one format's library to a ``Table``."""

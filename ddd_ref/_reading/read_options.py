@@ -1,0 +1,64 @@
+"""The options that choose columns and settle ambiguous files."""
+
+from dataclasses import dataclass
+
+from .._base.declaring import option
+from ..protocol import InputError
+
+WHITESPACE = " "
+"""As a delimiter, any run of spaces and tabs."""
+
+_DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": WHITESPACE}
+_DECIMALS = {"point": ".", ".": ".", "comma": ",", ",": ","}
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """How to read a file. Whatever is None is worked out from the file itself."""
+
+    inputs: str | None = option(
+        None, "input columns, by name or position from 1 (default: all other numeric ones)", str, "A,B"
+    )
+    outputs: str | None = option(None, "output columns (default: the last numeric one)", str, "A,B")
+    log: str | None = option(None, "columns to replace by their natural logarithm", str, "A,B")
+    missing: str | None = option(None, "numbers or words that mean no data, such as -9999", str, "A,B")
+    header: bool | None = option(None, "whether the first row names the columns (default: detect)")
+    skip_lines: int = option(0, "lines to ignore at the top of a text file or sheet", int, "N")
+    delimiter: str | None = option(
+        None, "comma, semicolon, tab, space or a single character (default: detect)", str, "CHAR"
+    )
+    decimal: str | None = option(None, "the decimal mark, point or comma (default: detect)", str, "MARK")
+    encoding: str | None = option(None, "the text encoding, such as cp1251 (default: detect)", str, "NAME")
+    table: str | None = option(None, "the sheet of an .xlsx file or the array of an .npz file", str, "NAME")
+
+    def __post_init__(self) -> None:
+        if self.skip_lines < 0:
+            raise InputError(f"--skip-lines must be 0 or more, not {self.skip_lines}.")
+        if self.decimal is not None and self.decimal_mark is None:
+            raise InputError(f"--decimal must be point or comma, not {self.decimal!r}.")
+        mark = self.delimiter_mark
+        if mark is not None and (len(mark) != 1 or mark not in " \t,;|:!$&*/=?@\\^_~"):
+            raise InputError(
+                "--delimiter must be comma, semicolon, tab, space or one punctuation character "
+                f"that cannot be part of a number, not {self.delimiter!r}."
+            )
+        if self.encoding is not None:
+            try:
+                "0".encode(self.encoding)
+            except (LookupError, ValueError):
+                raise InputError(f"--encoding {self.encoding!r} is not a known text encoding.") from None
+
+    @property
+    def delimiter_mark(self) -> str | None:
+        """``delimiter`` as a character."""
+        return None if self.delimiter is None else _DELIMITERS.get(self.delimiter.lower(), self.delimiter)
+
+    @property
+    def decimal_mark(self) -> str | None:
+        """``decimal`` as a character."""
+        return None if self.decimal is None else _DECIMALS.get(self.decimal.lower())
+
+    @property
+    def markers(self) -> list[str]:
+        """The items of ``missing``."""
+        return [item.strip() for item in (self.missing or "").split(",") if item.strip()]

@@ -1,0 +1,153 @@
+"""A diagnosis as text, as HTML and as a flat table."""
+
+import dataclasses
+import html
+from typing import Any
+
+import numpy as np
+
+from .._base.text import aligned, number, paragraph, printable
+from .result import Crossing, Diagnosis, Level, Output, Spread
+
+
+def level_records(diagnosis: Diagnosis) -> list[dict[str, Any]]:
+    """One flat record for each output and level."""
+    records = []
+    for output in diagnosis.outputs:
+        for level in output.levels:
+            record = {"output": output.name, "samples": level.samples, "spacing": level.spacing}
+            record |= {"outside": level.outside, "difference": level.difference}
+            for name in ("rate", "gradient_rate"):
+                for part in dataclasses.fields(Spread):
+                    key = name if part.name == "mean" else f"{name}_{part.name}"
+                    record[key] = getattr(getattr(level, name), part.name, None)
+            record["rate_low"], record["rate_high"] = level.rate_interval or (None, None)
+            record |= {"true_error": level.true_error, "true_error_rate": _mean(level.true_error_rate)}
+            records.append(record)
+    return records
+
+
+def _mean(spread: Spread | None) -> float | None:
+    return None if spread is None else spread.mean
+
+
+def _span(low: float, high: float) -> str:
+    return f"{low:z.2f} to {high:z.2f}"
+
+
+def headline(output: Output, kind: str) -> str:
+    rate = "" if output.rate is None else f", rate {output.rate:z.2f}"
+    bounds = f" (90% interval {_span(*output.rate_interval)})" if output.rate_interval else ""
+    where = ", in the smallest box" * (kind == "sweep")
+    return f"{printable(output.name)}{where}: {output.verdict}{rate}{bounds}"
+
+
+def _level_row(level: Level, true_error: bool) -> list[str]:
+    deciles = _span(level.rate.q10, level.rate.q90) if level.rate else "-"
+    row = [f"{level.samples:,}", number(level.spacing), number(_mean(level.rate), ".2f"), deciles]
+    row += [number(_mean(level.gradient_rate), ".2f"), number(level.difference), f"{level.outside:.1%}"]
+    return row + [number(level.true_error), number(_mean(level.true_error_rate), ".2f")] * true_error
+
+
+def _level_table(output: Output) -> list[list[str]]:
+    true_error = output.levels[-1].true_error is not None
+    header = ["samples", "spacing", "rate", "80% of trials", "gradient rate", "difference", "outside"]
+    return [header + ["true error", "its rate"] * true_error] + [
+        _level_row(level, true_error) for level in output.levels
+    ]
+
+
+def _crossing_text(crossing: Crossing, inputs: list[str]) -> str:
+    ends = " to ".join(map(number, crossing.interval))
+    side = (
+        "features start to be resolved" if crossing.finer == "resolved" else "the values look more and more like noise"
+    )
+    text = f"The rate passes 1 at a spacing of {number(crossing.spacing)} ({ends})"
+    if np.ptp(crossing.by_input) > 0.01 * crossing.spacing:
+        along = ", ".join(f"{number(step)} in {name}" for step, name in zip(crossing.by_input, inputs, strict=True))
+        text += f", which is {along}"
+    return f"{text}. Below that, {side}."
+
+
+def _hotspot_text(output: Output, inputs: list[str]) -> list[str]:
+    """Only where one cell of the map stands well above the rest."""
+    if not output.change_maps:
+        return []
+    first = output.change_maps[0]
+    change = np.array(first.change, float)
+    if not np.nanmax(change) > 4 * np.nanmedian(change):
+        return []
+    cell = np.unravel_index(np.nanargmax(change), change.shape)
+    place = ", ".join(
+        f"{inputs[j]} = {position_text(low + (i + 0.5) * (high - low) / count, high - low)}"
+        for j, (low, high), i, count in zip(first.inputs, first.bounds, cell, change.shape, strict=False)
+    )
+    return [f"The interpolant changes most near {place}."]
+
+
+def position_text(value: float, extent: float) -> str:
+    """With enough digits to place it within a range of this extent, however far from zero that is."""
+    return f"{value:.{4 + max(int(np.log10(abs(value) / extent + 1e-300)), 0)}g}"
+
+
+def findings(output: Output, inputs: list[str]) -> list[str]:
+    """The sentences under an output's headline."""
+    crossing = [_crossing_text(output.crossing, inputs)] if output.crossing else []
+    return output.explanation + crossing + _hotspot_text(output, inputs)
+
+
+def _overview(diagnosis: Diagnosis) -> list[str]:
+    outputs = ", ".join(output.name for output in diagnosis.outputs)
+    samples = f"{diagnosis.samples:,} samples" + " in each box" * (diagnosis.kind == "sweep")
+    lines = [
+        f"{samples} of {outputs} over {', '.join(diagnosis.inputs)}",
+        f"{diagnosis.settings.get('trials')} trials, {diagnosis.queries} queries, "
+        f"seed {diagnosis.seed}, backend {diagnosis.backend}",
+    ]
+    if diagnosis.unused:
+        lines.append(f"Columns not used: {', '.join(diagnosis.unused)}")
+    if diagnosis.merged:
+        lines.append(f"{diagnosis.merged:,} repeated or nearly repeated points were merged into their neighbours.")
+    return lines + diagnosis.notes
+
+
+def _band_rows(output: Output) -> list[list[str]]:
+    return [
+        [number(band.coarsest) + f" to {number(band.finest)}" * (band.finest != band.coarsest), band.verdict]
+        for band in output.bands
+    ]
+
+
+def text_report(diagnosis: Diagnosis) -> str:
+    blocks = ["\n".join(map(paragraph, _overview(diagnosis)))]
+    for output in diagnosis.outputs:
+        blocks.append(aligned(_level_table(output)))
+        if diagnosis.kind == "sweep":
+            blocks.append(aligned([["spacing", "reads as"], *_band_rows(output)], left=[1]))
+        sentences = [paragraph(sentence, "  ") for sentence in findings(output, diagnosis.inputs)]
+        blocks.append("\n".join([headline(output, diagnosis.kind), *sentences]))
+    if diagnosis.suggestions:
+        extents = np.ptp(diagnosis.bounds, axis=1)
+        rows = [list(map(position_text, point, extents / 100)) for point in diagnosis.suggestions]
+        blocks.append("Points to sample next:\n" + aligned([diagnosis.inputs, *rows]))
+    return "\n\n".join(blocks)
+
+
+def html_report(diagnosis: Diagnosis) -> str:
+    def tagged(tag: str, cells: list[str]) -> str:
+        return "".join(f"<{tag}>{html.escape(printable(cell))}</{tag}>" for cell in cells)
+
+    rows = [tagged("th", ["output", "verdict", "rate", "90% interval", "noise level", "error estimate"])]
+    for output in diagnosis.outputs:
+        bounds = _span(*output.rate_interval) if output.rate_interval else "-"
+        figures = [
+            number(output.rate, ".2f"),
+            bounds,
+            number(output.noise_level),
+            number(output.error_estimate),
+        ]
+        rows.append(tagged("td", [output.name, output.verdict, *figures]))
+    table = "".join(f"<tr>{row}</tr>" for row in rows)
+    words = [f"{output.name}: {' '.join(findings(output, diagnosis.inputs))}" for output in diagnosis.outputs]
+    paragraphs = tagged("p", words + _overview(diagnosis))
+    return f'<div class="tex2jax_ignore mathjax_ignore"><table>{table}</table>{paragraphs}</div>'
