@@ -3,7 +3,8 @@
 import math
 import numbers
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from types import MappingProxyType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,10 +15,14 @@ from . import limits
 
 
 class Columns(NamedTuple):
-    """A checked table. ``array`` may be the caller's own, so it is never written to."""
+    """A checked table. ``array`` may be the caller's own, so it is never written to.
+
+    A column whose name is in ``categories`` holds codes: 0 for the first of its categories, 1 for the next.
+    """
 
     array: FloatArray
     names: list[str]
+    categories: Mapping[str, list[str]] = MappingProxyType({})
 
 
 def _labels(data: Any) -> list[str] | None:
