@@ -104,12 +104,16 @@ class TableSettings(Settings):
 @dataclass
 class FunctionSettings(Settings):
     samples: int = option(20_000, "the most samples in one trial", int, "N")
+    budget: int | None = option(
+        None, "the most evaluations in all: evaluate one design of this size, and diagnose it as a table", int, "N"
+    )
     vectorized: bool = option(True, "the function takes an (n, d) array, not one point at a time")
     true_error: bool = option(False, "evaluate the queries too, and report the true error and its rate")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check("samples", whole_number, 1, limits.ROWS)
+        self._check("budget", whole_number, 1, limits.ROWS)
         self._check("vectorized", truth_value)
         self._check("true_error", truth_value)
         if isinstance(self.queries, str) and self.queries == "data":
