@@ -7,19 +7,22 @@ from typing import IO
 import numpy as np
 
 from .._base import limits
-from ..protocol import FloatArray, InputError
+from ..protocol import FloatArray, InputError, IntArray
 from .columns import column_names, find_column, folded, items, matches
 from .dialects.delimited import CODE_PAGE_NOTE
+from .labels import labelled_rows, labels_of, spelt_number
 from .read_options import ReadOptions
 from .source import blamed_on, opened, table_in
 from .table import Table, counted, listed, quoted
-from .values import check_numeric, known_rows, logarithm
+from .values import as_seconds, check_numeric, known_rows, logarithm
 
 
-def read_queries(source: str, inputs: list[str], options: ReadOptions) -> FloatArray:
-    """The (m, d) queries in a file, for the ``inputs`` that ``read_samples`` gave with these options."""
+def read_queries(
+    source: str, inputs: list[str], options: ReadOptions, categories: dict[str, list[str]] | None = None
+) -> FloatArray:
+    """The (m, d) queries in a file, for the ``inputs`` and ``categories`` that ``read_samples`` gave."""
     with blamed_on(source), opened(source) as stream:
-        return _queries(_table(stream, options), inputs, options)
+        return _queries(_table(stream, options), inputs, options, categories or {})
 
 
 def _table(stream: IO[bytes], options: ReadOptions) -> Table:
@@ -41,7 +44,7 @@ def _table(stream: IO[bytes], options: ReadOptions) -> Table:
     raise failures[0]
 
 
-def _queries(table: Table, inputs: list[str], options: ReadOptions) -> FloatArray:
+def _queries(table: Table, inputs: list[str], options: ReadOptions, categories: dict[str, list[str]]) -> FloatArray:
     if len(table) > limits.QUERIES:
         raise InputError(f"There are {len(table):,} queries, and the limit is {limits.QUERIES:,}.")
     # A column that is itself called log(a) holds logarithms already.
@@ -49,6 +52,11 @@ def _queries(table: Table, inputs: list[str], options: ReadOptions) -> FloatArra
     names = column_names(table)
     queries = np.empty((len(table), len(inputs)))
     for i, j in enumerate(_positions(table, originals)):
+        if inputs[i] in categories:
+            queries[:, i] = _codes(table, j, categories[inputs[i]], options)
+            continue
+        if table.columns[j].holds_times:
+            table.columns[j] = as_seconds(table, j, names[j])
         check_numeric(table, j, names[j])
         values = table.columns[j].values
         known = known_rows(values, options)
@@ -57,6 +65,20 @@ def _queries(table: Table, inputs: list[str], options: ReadOptions) -> FloatArra
             raise InputError(f"{place}, column {quoted(names[j])}: the value is missing or infinite.")
         queries[:, i] = values if originals[i] == inputs[i] else logarithm(table, j, names[j], known)
     return queries
+
+
+def _codes(table: Table, position: int, words: list[str], options: ReadOptions) -> IntArray:
+    """The codes that the samples have for the words in a column."""
+    column, name = table.columns[position], column_names(table)[position]
+    known = labelled_rows(column, name, options)
+    if known.all():
+        codes, found = labels_of(column, known, options)
+        code = {word: k for k, word in enumerate(words)}
+        codes = np.array([code.get(word, -1) for word in found or map(spelt_number, np.unique(column.values))])[codes]
+        if (known := codes >= 0).all():
+            return codes
+    place = table.place(int(known.argmin())).capitalize()
+    raise InputError(f"{place}, column {quoted(name)}: the value is none of {listed(words)}.")
 
 
 def _original(name: str, options: ReadOptions) -> str:

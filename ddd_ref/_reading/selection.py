@@ -1,17 +1,19 @@
-"""Choose the inputs, the outputs and the rows of a table."""
+"""Gather the samples of a table: its chosen columns, in the rows that are complete."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._base import limits
-from ..protocol import BoolArray, FloatArray, InputError
-from .columns import column_names, find_columns, items, objection
+from ..protocol import BoolArray, FloatArray, InputError, IntArray
+from .columns import column_names, objection
 from .dialects.totals import totals_warning
+from .labels import Labels, labelled_rows, labels_of, repeating_labels
 from .read_options import ReadOptions
+from .roles import Roles, choose_roles
 from .source import blamed_on, read_table
 from .table import Table, counted, listed, quoted
-from .values import check_numeric, known_rows, logarithm, marker_warning
+from .values import as_seconds, check_numeric, known_rows, logarithm, marker_warning
 
 
 @dataclass(frozen=True)
@@ -28,6 +30,21 @@ class FileSamples:
         How many rows are left out for a missing or infinite value.
     notes : list of str
         Sentences on what was skipped, guessed or looks wrong.
+    rows : (n,) array or None
+        Each sample's position from 0 among the rows of the table. None if no row is left out.
+    place : callable
+        From such a position to where the user finds it, such as 'line 12'.
+    categories : dict
+        For each input that holds codes 0, 1, 2, ... for words, those words.
+    discrete : list of str
+        The inputs that the caller named as discrete.
+    labels : dict
+        The unused columns of words or whole numbers that repeat, which may tell groups or categories
+        apart: a code for each sample, and the words, or None for numbers.
+    groups : (n,) array or None
+        A code from 0 for each sample's line, hole or run, if a column is named for that or the format marks them.
+    groups_from_format : bool
+        Whether the format marked them.
     """
 
     points: FloatArray
@@ -37,104 +54,129 @@ class FileSamples:
     unused: list[str]
     dropped: int
     notes: list[str]
+    rows: IntArray | None
+    place: Callable[[int], str]
+    categories: dict[str, list[str]]
+    discrete: list[str]
+    labels: dict[str, Labels]
+    groups: IntArray | None
+    groups_from_format: bool
 
 
-def read_samples(source: str, options: ReadOptions) -> FileSamples:
-    """Read the samples in a file, or in standard input for "-". Every failure is an ``InputError``."""
+def read_samples(
+    source: str, options: ReadOptions, groups: str | None = None, discrete: str | None = None
+) -> FileSamples:
+    """Read the samples in a file, or in standard input for "-". Every failure is an ``InputError``.
+
+    ``groups`` names the column that tells the groups apart. ``discrete`` lists columns that are inputs even
+    if they hold text.
+    """
     with blamed_on(source):
         table = read_table(source, options)
         names = column_names(table)
         objections = {j: reason for j in range(len(names)) if (reason := objection(table, j))}
-        inputs, outputs = _choose(table, objections, options)
-        used = inputs + outputs
-        logged = _logged(table, inputs, used, options)
+        roles = choose_roles(table, objections, options, groups, discrete)
+        used = roles.inputs + roles.outputs
         # A trailing separator makes a column with neither name nor values, which nobody would miss.
-        unused = [j for j, c in enumerate(table.columns) if j not in used and (c.name.strip() or not c.is_empty)]
+        unused = [
+            j
+            for j, c in enumerate(table.columns)
+            if j not in [*used, roles.groups] and (c.name.strip() or not c.is_empty)
+        ]
         notes = table.notes + [
             f"Column {quoted(names[j])} is not used: {objections[j]}." for j in unused if j in objections
         ]
-        kept, remarks = _complete_rows(table, used, options)
+        worded = _worded_inputs(table, roles, notes)
+        kept = _complete_rows(table, roles, worded, options, notes)
         count = int(np.count_nonzero(kept))
+        categories = {j: _category(table, j, kept, options, notes) for j in worded}
 
         def gathered(positions: list[int]) -> FloatArray:
             matrix = np.empty((count, len(positions)))
             for target, j in zip(matrix.T, positions, strict=True):
+                if j in categories:
+                    target[:] = categories[j][0]
+                    continue
                 values = table.columns[j].values if count == len(kept) else table.columns[j].values[kept]
                 if warning := marker_warning(values, names[j]):
-                    remarks.append(warning)
-                target[:] = logarithm(table, j, names[j], kept) if j in logged else values
+                    notes.append(warning)
+                target[:] = logarithm(table, j, names[j], kept) if j in roles.logged else values
             return matrix
 
-        labels = [f"log({name})" if j in logged else name for j, name in enumerate(names)]
+        titles = [f"log({name})" if j in roles.logged else name for j, name in enumerate(names)]
         return FileSamples(
-            points=gathered(inputs),
-            values=gathered(outputs),
-            inputs=[labels[j] for j in inputs],
-            outputs=[labels[j] for j in outputs],
+            points=gathered(roles.inputs),
+            values=gathered(roles.outputs),
+            inputs=[titles[j] for j in roles.inputs],
+            outputs=[titles[j] for j in roles.outputs],
             unused=[names[j] for j in unused],
             dropped=len(kept) - count,
-            notes=notes + remarks + (totals_warning(table, used) if kept[-1] else []),
+            notes=notes + (totals_warning(table, used) if kept[-1] else []),
+            rows=None if count == len(kept) else np.flatnonzero(kept),
+            place=table.place,
+            categories={names[j]: words for j, (_, words) in categories.items()},
+            discrete=[titles[j] for j in roles.discrete],
+            labels={names[j]: found for j in unused if (found := repeating_labels(table.columns[j], kept, options))},
+            groups=None if roles.groups is None else labels_of(table.columns[roles.groups], kept, options)[0],
+            groups_from_format=False,
         )
 
 
-def _choose(table: Table, objections: dict[int, str], options: ReadOptions) -> tuple[list[int], list[int]]:
+def _worded_inputs(table: Table, roles: Roles, notes: list[str]) -> list[int]:
+    """The inputs that are categories. Those that hold times are made numbers."""
     names = column_names(table)
-    inputs = find_columns(table, options.inputs, "--inputs")
-    outputs = find_columns(table, options.outputs, "--outputs")
-    if both := [names[j] for j in inputs if j in outputs]:
-        raise InputError(f"Column {quoted(both[0])} is in both --inputs and --outputs.")
-    if table.unordered and not outputs:
-        raise InputError(f"{table.unordered} Or give --outputs, from {listed(names)}.")
-    free = [j for j in range(len(names)) if j not in objections and j not in inputs + outputs]
-    if not outputs and free:
-        outputs = [free.pop()]
-    inputs = inputs or free
-    if not inputs or not outputs:
-        reasons = [f" Column {quoted(names[j])} is not used: {why}." for j, why in objections.items()]
+    worded = []
+    for j in roles.inputs:
+        column = table.columns[j]
+        if j in roles.discrete and column.text_count >= max(column.number_count, 1):
+            worded.append(j)
+        elif column.holds_times:
+            table.columns[j] = as_seconds(table, j, names[j])
+            notes.append(f"Column {quoted(names[j])} holds dates or times, and is read as seconds.")
+        elif column.is_text:
+            worded.append(j)
+    if both := [names[j] for j in worded if j in roles.logged]:
+        raise InputError(f"--log names column {quoted(both[0])}, which holds words.")
+    return worded
+
+
+def _category(
+    table: Table, position: int, kept: BoolArray, options: ReadOptions, notes: list[str]
+) -> tuple[IntArray, list[str]]:
+    column, name = table.columns[position], column_names(table)[position]
+    codes, words = labels_of(column, kept, options)
+    assert words is not None
+    # Words that hardly repeat are more likely numbers with units, or dates in a local style.
+    if len(words) > max(2, len(codes) / 2):
+        row = min(column.texts)
         raise InputError(
-            f"No numeric column is left to be {'an input' if outputs else 'the output'}, among "
-            f"{listed(names)}.{''.join(reasons[:3])}"
+            f"{table.place(row).capitalize()}, column {quoted(name)}: {quoted(column.texts[row])} is not a number or "
+            f"an ISO date, and {len(words):,} different words in {len(codes):,} rows are too many for a category."
         )
-    for flag, chosen, limit in [
-        ("inputs", inputs, limits.DIMENSIONS),
-        ("outputs", outputs, limits.OUTPUTS),
-    ]:
-        if len(chosen) > limit:
-            raise InputError(f"There are {len(chosen):,} {flag}, and the limit is {limit}. Choose with --{flag}.")
-    return inputs, outputs
+    notes.append(f"Column {quoted(name)} is read as a category: {listed(words)}.")
+    return codes, words
 
 
-def _logged(table: Table, inputs: list[int], used: list[int], options: ReadOptions) -> list[int]:
-    names = column_names(table)
-    logged = find_columns(table, options.log, "--log")
-    if idle := [names[j] for j in logged if j not in used]:
-        raise InputError(f"--log names column {quoted(idle[0])}, which is neither an input nor an output.")
-    # Queries are matched to inputs by name alone, so a name must show whether --log made it.
-    by_position = any(item.isdecimal() for item in items(options.log or ""))
-    for name in (names[j] for j in used if j not in logged):
-        if name in [f"log({names[j]})" for j in logged]:
-            raise InputError(f"--log would make a second column called {quoted(name)}.")
-        if by_position and name.startswith("log(") and names.index(name) in inputs:
-            raise InputError(f"An input is already called {quoted(name)}, so give --log names, not positions.")
-    return logged
-
-
-def _complete_rows(table: Table, used: list[int], options: ReadOptions) -> tuple[BoolArray, list[str]]:
-    """The rows that have a value in every used column, and a note on the others."""
+def _complete_rows(table: Table, roles: Roles, worded: list[int], options: ReadOptions, notes: list[str]) -> BoolArray:
+    """The rows that have a value in every used column. The others get a note."""
     names = column_names(table)
     kept = np.ones(len(table), bool)
     gaps = []
-    for j in used:
-        check_numeric(table, j, names[j])
-        known = known_rows(table.columns[j].values, options)
+    used = roles.inputs + roles.outputs
+    for j in used if roles.groups is None or roles.groups in used else [*used, roles.groups]:
+        if j in worded or j not in used:
+            known = labelled_rows(table.columns[j], names[j], options)
+        else:
+            check_numeric(table, j, names[j])
+            known = known_rows(table.columns[j].values, options)
         kept &= known
         if not known.all():
             gaps.append(f"{np.count_nonzero(~known):,} in {quoted(names[j])}")
-    if not gaps:
-        return kept, []
     if not kept.any():
         raise InputError(f"Every row has a missing or infinite value: {', '.join(gaps)}.")
-    return kept, [
-        f"Left out for a missing or infinite value: {np.count_nonzero(~kept):,} of "
-        f"{counted(len(kept), 'row')} ({', '.join(gaps)}), first on {table.place(int(kept.argmin()))}."
-    ]
+    if gaps:
+        notes.append(
+            f"Left out for a missing or infinite value: {np.count_nonzero(~kept):,} of "
+            f"{counted(len(kept), 'row')} ({', '.join(gaps)}), first on {table.place(int(kept.argmin()))}."
+        )
+    return kept

@@ -1,13 +1,15 @@
 """What every format is read into: columns of numbers that remember the cells which were not numbers."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Self
 
 import numpy as np
 
 from .._base import limits
 from ..protocol import FloatArray, InputError
+from .words import Words
 
 FOOTER_ROWS = 5
 """How many rows at the end of a table may be totals."""
@@ -18,13 +20,16 @@ class Column:
     """One column. ``values`` is NaN where a cell is missing or holds text.
 
     ``texts`` maps rows to their text. It keeps only the first, for messages, and the last few,
-    where the label of a totals row would be. ``text_count`` counts them all.
+    where the label of a totals row would be. ``text_count`` counts them all. ``words`` has every
+    text unless there are too many, and ``seconds`` has those that are dates or times.
     """
 
     values: FloatArray
     texts: dict[int, str] = field(default_factory=dict)
     text_count: int = 0
     name: str = ""
+    words: Words | None = None
+    seconds: FloatArray | None = None
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -35,7 +40,29 @@ class Column:
             texts.update({start + row: text for row, text in part.texts.items()})
             start += len(part.values)
         values = np.concatenate([part.values for part in parts])
-        return cls(values, texts, sum(part.text_count for part in parts))
+        whole = cls(values, texts, sum(part.text_count for part in parts))
+        if whole.text_count and all(part.words for part in parts if part.text_count):
+            whole.words = Words.joined([part.words for part in parts], [len(part.values) for part in parts])
+        if any(part.seconds is not None for part in parts):
+            times = [np.full(len(part.values), np.nan) if part.seconds is None else part.seconds for part in parts]
+            whole.seconds = np.concatenate(times)
+        return whole
+
+    def cut(self, end: int) -> None:
+        """Remove the rows from ``end`` on, which are among the last few."""
+        kept = {row: text for row, text in self.texts.items() if row < end}
+        self.text_count -= len(self.texts) - len(kept)
+        self.values, self.texts = self.values[:end], kept
+        if self.words is not None:
+            self.words.codes = self.words.codes[:end]
+        if self.seconds is not None:
+            self.seconds = self.seconds[:end]
+
+    @property
+    def holds_times(self) -> bool:
+        """Whether most filled cells are dates or times."""
+        times = 0 if self.seconds is None else np.count_nonzero(np.isfinite(self.seconds))
+        return bool(times and 2 * times > self.text_count + self.number_count)
 
     @property
     def number_count(self) -> int:
@@ -71,13 +98,18 @@ class Table:
     def __len__(self) -> int:
         return len(self.columns[0].values) if self.columns else 0
 
-    def place(self, row: int) -> str:
-        """Where the user finds a row, such as 'line 12'."""
-        for run in self.lines:
-            if row < len(run):
-                return f"line {run[row]}"
-            row -= len(run)
-        return f"row {row + 1}"
+    @property
+    def place(self) -> Callable[[int], str]:
+        """From a row to where the user finds it, such as 'line 12'. It does not keep the columns alive."""
+        return partial(_place, self.lines)
+
+
+def _place(lines: Sequence[Sequence[int]], row: int) -> str:
+    for run in lines:
+        if row < len(run):
+            return f"line {run[row]}"
+        row -= len(run)
+    return f"row {row + 1}"
 
 
 def check_size(rows: int, columns: int) -> None:

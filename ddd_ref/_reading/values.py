@@ -1,11 +1,13 @@
 """Check the values of a column that is used: stray text, no-data markers and logarithms."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..protocol import BoolArray, FloatArray, InputError
 from .dialects.cells import number
 from .read_options import ReadOptions
-from .table import Table, counted, quoted
+from .table import Column, Table, counted, quoted
 
 # The large ones are the fill values of climate models, NetCDF, Surfer and single-precision rasters.
 _COMMON_MARKERS = (
@@ -29,6 +31,21 @@ def check_numeric(table: Table, position: int, name: str) -> None:
         raise InputError(f"Column {quoted(name)} is empty.")
 
 
+def as_seconds(table: Table, position: int, name: str) -> Column:
+    """A column of dates or times as numbers. Any other cell in it is an error."""
+    column = table.columns[position]
+    assert column.seconds is not None
+    if np.count_nonzero(np.isfinite(column.seconds)) < column.text_count + column.number_count:
+        stray = np.isnan(column.seconds)
+        if column.words is not None:
+            stray &= (column.words.codes >= 0) | ~np.isnan(column.values)
+        raise InputError(
+            f"{table.place(int(stray.argmax())).capitalize()}, column {quoted(name)}: this is not an ISO date or "
+            "time like the others. Correct it, or declare it with --missing."
+        )
+    return Column(column.seconds, name=column.name)
+
+
 def known_rows(values: FloatArray, options: ReadOptions) -> BoolArray:
     """Where a value is finite and not a declared marker."""
     known = np.isfinite(values)
@@ -40,8 +57,13 @@ def known_rows(values: FloatArray, options: ReadOptions) -> BoolArray:
     return known
 
 
-def marker_warning(values: FloatArray, name: str) -> str | None:
-    """A warning if the least or greatest value is a common no-data marker, far from all the others."""
+def marker_warning(
+    values: FloatArray, name: str, cure: Callable[[str], str] = "give --missing={}".format
+) -> str | None:
+    """A warning if the least or greatest value is a common no-data marker, far from all the others.
+
+    ``cure`` takes the marker as text, and ends the sentence "If that means no data, ...".
+    """
     for extreme in (float(values.min()), float(values.max())):
         if not any(abs(extreme - marker) <= 1e-7 * abs(marker) for marker in _COMMON_MARKERS):
             continue
@@ -52,8 +74,7 @@ def marker_warning(values: FloatArray, name: str) -> str | None:
         if is_apart or count > max(2, 10 * len(others) / len(np.unique(others))):
             text = repr(extreme).removesuffix(".0")
             return (
-                f"Column {quoted(name)} holds {text} in {counted(count, 'row')}. If that means no data, "
-                f"give --missing={text}."
+                f"Column {quoted(name)} holds {text} in {counted(count, 'row')}. If that means no data, {cure(text)}."
             )
     return None
 

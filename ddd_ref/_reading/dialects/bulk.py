@@ -142,6 +142,8 @@ class BulkReader:
         # A missing value has the code -1, which finds the None.
         column = column_of([*distinct.tolist(), None], ".", self._words(decimal), codes)
         column.texts = {row: _respelt(text, decimal) for row, text in column.texts.items()}
+        if column.words is not None and decimal == ",":
+            column.words.distinct = [_respelt(text, decimal) for text in column.words.distinct]
         return column
 
     def _words(self, decimal: str) -> frozenset[str]:

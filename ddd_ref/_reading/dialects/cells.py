@@ -11,6 +11,7 @@ import numpy as np
 from ...protocol import IntArray
 from ..read_options import ReadOptions
 from ..table import FOOTER_ROWS, Column
+from ..words import Words, seconds_of
 
 SPREADSHEET_ERRORS = ("#N/A", "#DIV/0!", "#VALUE!", "#REF!", "#NUM!", "#NAME?", "#NULL!")
 MISSING = ("", "NaN", "nan", "-nan", "NA", "N/A", "<NA>", "NULL", "None", "#N/A")
@@ -85,4 +86,10 @@ def column_of(
     text_rows = np.flatnonzero(np.array([value is None for value in numbers], bool)[codes])
     kept = [*text_rows[:1], *text_rows[-FOOTER_ROWS - 1 :]]
     texts = {int(row): str(cells[codes[row]]).strip() for row in kept}
-    return Column(np.array(numbers, np.float64)[codes], texts, len(text_rows))
+    column = Column(np.array(numbers, np.float64)[codes], texts, len(text_rows))
+    if column.text_count:
+        spelt = [str(cell).strip() if value is None else None for cell, value in zip(cells, numbers, strict=True)]
+        column.words = Words.of(spelt, codes, column.text_count)
+        if (seconds := seconds_of(spelt)) is not None:
+            column.seconds = seconds[codes]
+    return column

@@ -27,9 +27,7 @@ def drop_totals(table: Table) -> None:
     for row in range(end, len(table)):
         table.notes.append(f"{table.place(row).capitalize()} is skipped as a summary: {quoted(first.texts[row])}.")
     for column in table.columns:
-        kept = {row: text for row, text in column.texts.items() if row < end}
-        column.text_count -= len(column.texts) - len(kept)
-        column.values, column.texts = column.values[:end], kept
+        column.cut(end)
 
 
 def totals_warning(table: Table, used: list[int]) -> list[str]:

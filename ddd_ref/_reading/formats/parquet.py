@@ -36,6 +36,7 @@ def _column(cells: Any, name: str, options: ReadOptions) -> Column:
         return _column(cells.cast(kind.value_type), name, options)
     if pa.types.is_decimal(kind):
         return Column(cells.cast(pa.string()).cast(pa.float64()).to_numpy(), name=name)
-    if pa.types.is_integer(kind) or pa.types.is_floating(kind) or "string" in str(kind).split("<")[0]:
+    is_number = pa.types.is_integer(kind) or pa.types.is_floating(kind)
+    if is_number or pa.types.is_boolean(kind) or pa.types.is_temporal(kind) or "string" in str(kind).split("<")[0]:
         return typed_column(cells.to_numpy(), name, options)
     return Column(np.full(len(cells), np.nan), {0: str(kind)}, len(cells), name)

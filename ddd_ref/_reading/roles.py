@@ -1,0 +1,76 @@
+"""Decide which columns are the inputs, the outputs and the groups."""
+
+from dataclasses import dataclass
+
+from .._base import limits
+from ..protocol import InputError
+from .columns import column_names, find_columns, items
+from .read_options import ReadOptions
+from .table import Table, listed, quoted
+
+
+@dataclass(frozen=True)
+class Roles:
+    """Positions of columns. ``discrete`` are among the inputs, and ``logged`` among the inputs and outputs."""
+
+    inputs: list[int]
+    outputs: list[int]
+    discrete: list[int]
+    logged: list[int]
+    groups: int | None
+
+
+def choose_roles(
+    table: Table, objections: dict[int, str], options: ReadOptions, groups: str | None, discrete: str | None
+) -> Roles:
+    """What the flags say, and otherwise the last usable column over the others."""
+    names = column_names(table)
+    inputs = find_columns(table, options.inputs, "--inputs")
+    outputs = find_columns(table, options.outputs, "--outputs")
+    switches = find_columns(table, discrete, "--discrete")
+    grouping = find_columns(table, groups, "--groups")
+    if len(grouping) > 1:
+        raise InputError(f"--groups takes one column, not {len(grouping)}.")
+    for flag, chosen in [("--inputs", inputs), ("--discrete", switches), ("--groups", grouping)]:
+        if both := [names[j] for j in chosen if j in outputs]:
+            raise InputError(f"Column {quoted(both[0])} is in both {flag} and --outputs.")
+    if table.unordered and not outputs:
+        raise InputError(f"{table.unordered} Or give --outputs, from {listed(names)}.")
+    taken = inputs + outputs + switches + grouping
+    free = [j for j in range(len(names)) if j not in objections and j not in taken]
+    if not outputs and free:
+        outputs = [free.pop()]
+    inputs = inputs + [j for j in switches if j not in inputs] if inputs else sorted(free + switches)
+    _check_counts(names, inputs, outputs, objections)
+    logged = _logged(table, inputs, inputs + outputs, options)
+    return Roles(inputs, outputs, switches, logged, grouping[0] if grouping else None)
+
+
+def _check_counts(names: list[str], inputs: list[int], outputs: list[int], objections: dict[int, str]) -> None:
+    if not inputs or not outputs:
+        reasons = [f" Column {quoted(names[j])} is not used: {why}." for j, why in objections.items()]
+        raise InputError(
+            f"No numeric column is left to be {'an input' if outputs else 'the output'}, among "
+            f"{listed(names)}.{''.join(reasons[:3])}"
+        )
+    for flag, chosen, limit in [
+        ("inputs", inputs, limits.DIMENSIONS),
+        ("outputs", outputs, limits.OUTPUTS),
+    ]:
+        if len(chosen) > limit:
+            raise InputError(f"There are {len(chosen):,} {flag}, and the limit is {limit}. Choose with --{flag}.")
+
+
+def _logged(table: Table, inputs: list[int], used: list[int], options: ReadOptions) -> list[int]:
+    names = column_names(table)
+    logged = find_columns(table, options.log, "--log")
+    if idle := [names[j] for j in logged if j not in used]:
+        raise InputError(f"--log names column {quoted(idle[0])}, which is neither an input nor an output.")
+    # Queries are matched to inputs by name alone, so a name must show whether --log made it.
+    by_position = any(item.isdecimal() for item in items(options.log or ""))
+    for name in (names[j] for j in used if j not in logged):
+        if name in [f"log({names[j]})" for j in logged]:
+            raise InputError(f"--log would make a second column called {quoted(name)}.")
+        if by_position and name.startswith("log(") and names.index(name) in inputs:
+            raise InputError(f"An input is already called {quoted(name)}, so give --log names, not positions.")
+    return logged

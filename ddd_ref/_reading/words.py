@@ -1,0 +1,67 @@
+"""Keep what the text cells of a column say: which word each holds, and the time if it is one."""
+
+import math
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Self
+
+import numpy as np
+
+from ..protocol import FloatArray, IntArray
+
+MANY_WORDS = 10_000
+"""Beyond this many, words that hardly repeat are not kept. They would take more memory than the numbers."""
+
+_DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d.*)?", re.A)
+_CLOCK = re.compile(r"\d\d:\d\d:\d\d(?:[.,]\d+)?", re.A)
+
+
+@dataclass
+class Words:
+    """Row i holds ``distinct[codes[i]]``, or no text if its code is -1."""
+
+    codes: np.ndarray
+    distinct: list[str]
+
+    @classmethod
+    def of(cls, texts: Sequence[str | None], rows: IntArray, text_count: int) -> Self | None:
+        """The words of a column whose row i holds ``texts[rows[i]]``. None if they are many and hardly repeat."""
+        distinct = [text for text in dict.fromkeys(texts) if text is not None]
+        if len(distinct) > max(MANY_WORDS, 0.9 * text_count):
+            return None
+        code = {text: k for k, text in enumerate(distinct)}
+        return cls(np.array([-1 if text is None else code[text] for text in texts], np.int32)[rows], distinct)
+
+    @classmethod
+    def joined(cls, parts: Sequence[Self | None], lengths: Sequence[int]) -> Self:
+        """The parts, one below the other. None stands for rows without text."""
+        code: dict[str, int] = {}
+        codes = []
+        for part, length in zip(parts, lengths, strict=True):
+            if part is None:
+                codes.append(np.full(length, -1, np.int32))
+            else:
+                renumbered = [code.setdefault(text, len(code)) for text in part.distinct]
+                codes.append(np.array([*renumbered, -1], np.int32)[part.codes])
+        return cls(np.concatenate(codes), list(code))
+
+
+def seconds_of(texts: Sequence[str | None]) -> FloatArray | None:
+    """Each ISO date or time in seconds since 1970, and NaN for the rest. None if the first and last are neither."""
+    ends = [next((text for text in order if text is not None), None) for order in (texts, reversed(texts))]
+    if all(math.isnan(_seconds(text)) for text in ends):
+        return None
+    return np.array([_seconds(text) for text in texts])
+
+
+def _seconds(text: str | None) -> float:
+    if text is None or not (_DATE.fullmatch(text) or _CLOCK.fullmatch(text)):
+        return math.nan
+    try:
+        moment = datetime.fromisoformat(f"1970-01-01T{text}" if text[2] == ":" else text)
+    except ValueError:
+        return math.nan
+    # Without a zone, the machine's own would make the result depend on where it is run.
+    return (moment if moment.tzinfo else moment.replace(tzinfo=UTC)).timestamp()
