@@ -32,14 +32,29 @@ def _labels(data: Any) -> list[str] | None:
     return None if name is None else [str(name)]
 
 
+def is_missing(cell: Any) -> bool:
+    """None, NaN, and the blanks of pandas and NumPy. Those of pandas are known by name, so as not to import it."""
+    if cell is None or cell is np.ma.masked or type(cell).__name__ in ("NAType", "NaTType"):
+        return True
+    return isinstance(cell, numbers.Number | np.generic) and bool(cell != cell)
+
+
+def _as_real(array: np.ndarray) -> FloatArray:
+    try:
+        return np.require(array, np.float64, ["C", "A"])
+    except TypeError:  # float() takes no blank of pandas.
+        cells = [np.nan if is_missing(cell) else cell for cell in array.flat]
+        return np.array(cells, np.float64).reshape(array.shape)
+
+
 def as_floats(data: Any, what: str) -> FloatArray:
-    """A C-contiguous float array, in which a masked entry has become NaN."""
+    """A C-contiguous float array, in which a masked or missing entry has become NaN."""
     try:
         array = np.asarray(data)
         if array.dtype.kind not in "biufO":
             kind = {"c": "complex numbers", "M": "dates", "m": "durations"}.get(array.dtype.kind, "text")
             raise TypeError(f"found {'named fields' if array.dtype.names else kind}")
-        array = np.require(array, np.float64, ["C", "A"])
+        array = _as_real(array)
     except (TypeError, ValueError, OverflowError) as error:
         raise InputError(f"{what} must be a rectangular array of real numbers: {error}") from None
     return np.where(np.ma.getmaskarray(data), np.nan, array) if np.ma.is_masked(data) else array
@@ -48,9 +63,11 @@ def as_floats(data: Any, what: str) -> FloatArray:
 def check_finite(table: Columns, what: str) -> None:
     if not np.isfinite(table.array).all():
         rows, columns = np.nonzero(~np.isfinite(table.array))
+        entry = table.array[rows[0], columns[0]]
         raise InputError(
             f"{what} must be finite, but row {rows[0]} (counting from 0) of column {table.names[columns[0]]!r} "
-            f"is {table.array[rows[0], columns[0]]}; {len(np.unique(rows)):,} row(s) have such an entry"
+            f"is {'nan or missing' if np.isnan(entry) else entry}; {len(np.unique(rows)):,} row(s) have such an "
+            "entry. Fill them in, or leave those rows out, as a data frame's dropna() or drop_nulls() does"
         )
 
 

@@ -1,0 +1,155 @@
+"""What ``diagnose`` is given, as checked columns of numbers: arrays and frames get the same care as files."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._base import limits
+from .._base.checks import Columns, as_points, as_values, check_finite, check_limit, default_inputs, default_outputs
+from .._geometry.coordinates import bounding_box
+from .._reading.objects.gridded import cells_of, is_data_array
+from .._reading.objects.indexes import index_of, is_reordered, matched
+from .._reading.objects.numeric import codes_of, numbers_of
+from .._reading.objects.series import Series, columns_of, is_tuple_of_columns, library, series_of
+from .._reading.table import listed, quoted
+from .._reading.values import marker_warning
+from ..protocol import FloatArray, InputError, IntArray
+
+
+class Given(NamedTuple):
+    """``groups`` has a code from 0 for each row.
+
+    Of a ``DataArray``, ``rows`` has the flat position of each row, and ``dropped`` counts the cells with no value.
+    """
+
+    points: Columns
+    values: Columns
+    groups: IntArray | None
+    notes: list[str]
+    rows: IntArray | None = None
+    dropped: int = 0
+
+
+def _stacked(columns: list[Series], is_input: bool, notes: list[str]) -> Columns:
+    defaults = (default_inputs if is_input else default_outputs)(len(columns))
+    names = [column.name or default for column, default in zip(columns, defaults, strict=True)]
+    array, categories = np.empty((len(columns[0].cells), len(columns))), {}
+    for target, column, name in zip(array.T, columns, names, strict=True):
+        target[:], labels, note = numbers_of(column, name, is_input)
+        notes += [note] if note else []
+        if labels is not None:
+            if names.count(name) > 1:
+                raise InputError(f"two columns of points are called {quoted(name)}; rename one")
+            categories[name] = labels
+    return Columns(array, names, categories)
+
+
+def _points(columns: list[Series], notes: list[str]) -> Columns:
+    check_limit(len(columns), limits.DIMENSIONS, "inputs (columns of points)")
+    table = _stacked(columns, True, notes)
+    as_points(table.array)
+    return table
+
+
+def _values(columns: list[Series], size: int, notes: list[str]) -> Columns:
+    check_limit(len(columns), limits.OUTPUTS, "outputs (columns of values)")
+    table = _stacked(columns, False, notes)
+    check_finite(table, "values")
+    as_values(table.array[:, 0] if len(columns) == 1 else table.array, size)
+    return table
+
+
+def _input_columns(points: Any) -> tuple[list[Series] | None, Any]:
+    """Also returns the index of their rows, if they have one."""
+    if not is_tuple_of_columns(points):
+        return columns_of(points, "points"), index_of(points)
+    columns = [series_of(column, "points") for column in points]
+    if len(set(lengths := [len(column.cells) for column in columns])) > 1:
+        raise InputError(f"the columns of points must be equally long, but their lengths are {lengths}")
+    first, *others = [index for column in points if (index := index_of(column)) is not None] or [None]
+    if any(is_reordered(first, other) for other in others):
+        raise InputError("the columns of points have the same labels in different orders; join them in one frame")
+    return columns, first
+
+
+def _take_column(columns: list[Series] | None, name: Any) -> Series:
+    """Remove from the inputs the column that names the groups."""
+    if columns is None:
+        raise InputError(f"groups is {name!r}, but points has no named columns; give a label for each row")
+    names = [column.name or "" for column in columns]
+    if names.count(str(name)) != 1:
+        raise InputError(f"groups must name one column of points, not {name!r}; the columns are {listed(names)}")
+    if len(columns) == 1:
+        raise InputError(f"points has no input besides {name!r}, which names the groups")
+    return columns.pop(names.index(str(name)))
+
+
+def _label_column(groups: Any) -> Series:
+    if getattr(groups, "shape", ())[1:] == (1,):
+        return (columns_of(groups, "groups") or [series_of(np.ravel(groups), "groups")])[0]
+    if len(shape := getattr(groups, "shape", (0,))) != 1 or isinstance(groups, set | dict):
+        raise InputError(f"groups must have one label for each row, not {type(groups).__name__} of shape {shape}")
+    return series_of(groups, "groups")
+
+
+def _group_codes(labels: Series, size: int) -> IntArray:
+    if len(labels.cells) != size:
+        raise InputError(f"groups must have one label for each of the {size:,} rows, not {len(labels.cells):,}")
+    if labels.missing.any():
+        raise InputError(
+            f"groups has no label for row {labels.missing.argmax()} (counting from 0); {labels.missing.sum():,} "
+            "row(s) have none. Label them, or leave those rows out"
+        )
+    try:
+        return codes_of(labels.cells, labels.order)[0]
+    except TypeError as error:
+        raise InputError(f"groups must have one label for each row, such as a number or text: {error}") from None
+
+
+def _marker_note(values: FloatArray, name: str) -> str | None:
+    return marker_warning(values, name, lambda marker: "leave those rows out")
+
+
+def _survey(table: Columns, what: str) -> list[str]:
+    """Refuse entries that are not finite, and note no-data markers. Both show in a column's least or greatest."""
+    box = bounding_box(table.array)
+    if not np.isfinite(box).all():
+        check_finite(table, what)
+    notes = (
+        _marker_note(column, name)
+        for column, name, ends in zip(table.array.T, table.names, box, strict=True)
+        if name not in table.categories and any(_marker_note(end, name) for end in ends[:, None])
+    )
+    return [note for note in notes if note]
+
+
+def _of_data_array(data: Any, groups: Any) -> Given:
+    if not is_data_array(data):
+        hint = "; choose one variable of the dataset, as in data['name']" if library(data) == "xarray" else ""
+        raise InputError(f"values is missing, and only an xarray DataArray holds both inputs and values{hint}")
+    inputs, output, labels, rows, notes = cells_of(data, groups)
+    points, values = _points(inputs, notes), _values([output], len(rows), notes)
+    notes += _survey(points, "points") + _survey(values, "values")
+    codes = None if labels is None else _group_codes(labels, len(rows))
+    return Given(points, values, codes, notes, rows, data.size - len(rows))
+
+
+def table_of(points: Any, values: Any, groups: Any = None) -> Given:
+    """``groups`` is a label for each row, or the name of a column of ``points``, which then is no input."""
+    if values is None:
+        return _of_data_array(points, groups)
+    notes: list[str] = []
+    columns, index = _input_columns(points)
+    labels = None
+    if groups is not None:
+        labels = _take_column(columns, groups) if np.isscalar(groups) else _label_column(groups)
+    inputs = as_points(points) if columns is None else _points(columns, notes)
+    size, columns = len(inputs.array), columns_of(values, "values", single=True)
+    outputs = as_values(values, size) if columns is None else _values(columns, size, notes)
+    notes += _survey(inputs, "points") + _survey(outputs, "values")
+    array, remarks = matched(outputs.array, index_of(values), inputs.array, index, "values")
+    codes = None
+    if labels is not None:
+        codes, more = matched(_group_codes(labels, size), index_of(groups), inputs.array, index, "groups")
+        remarks += more
+    return Given(inputs, outputs._replace(array=array), codes, notes + remarks)

@@ -1,0 +1,126 @@
+"""Turn one column into numbers: times by a unit, and categories by codes."""
+
+import contextlib
+import datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ...protocol import FloatArray, InputError, IntArray
+from ..table import quoted
+from .series import Series
+
+_SECOND = np.timedelta64(1, "s")
+_UNITS = {"days": 86_400 * _SECOND, "hours": 3600 * _SECOND, "minutes": 60 * _SECOND, "seconds": _SECOND}
+
+
+class Numeric(NamedTuple):
+    """A column's numbers, NaN where an entry is missing."""
+
+    values: FloatArray
+    categories: list[str] | None = None
+    note: str | None = None
+
+
+def codes_of(cells: np.ndarray, order: list[Any] | None = None) -> tuple[IntArray, list[Any]]:
+    """Codes from 0, and the label of each: in the declared order, or else sorted where labels can be compared."""
+    if cells.dtype.kind != "O":
+        distinct, codes = np.unique(cells, return_inverse=True)
+        return codes, distinct.tolist()
+    found = dict.fromkeys(cells)
+    labels = [label for label in order if label in found] if order else list(found)
+    if not order:
+        with contextlib.suppress(TypeError):
+            labels = sorted(labels)
+    code = {label: k for k, label in enumerate(labels)}
+    return np.fromiter(map(code.__getitem__, cells), np.intp, len(cells)), labels
+
+
+def _times(cells: np.ndarray, name: str) -> Numeric:
+    if np.datetime_data(cells.dtype)[0] in "YM":  # Months and years differ in length.
+        cells = cells.astype(f"{cells.dtype.kind}8[D]")
+    is_date, origin = cells.dtype.kind == "M", cells.min()
+    elapsed = cells - origin if is_date else cells
+    longest = np.abs(elapsed).max()
+    unit = next((unit for unit, length in _UNITS.items() if longest / length >= 2), "seconds")
+    since = f" since {np.datetime_as_string(origin, unit='auto')}" if is_date else ""
+    return Numeric(elapsed / _UNITS[unit], note=f"Column {quoted(name)} is taken as {unit}{since}.")
+
+
+def _in_utc(moment: Any) -> Any:
+    return moment.astimezone(datetime.UTC).replace(tzinfo=None) if getattr(moment, "tzinfo", None) else moment
+
+
+def _typed(cells: np.ndarray) -> np.ndarray:
+    """Python objects that are all of one kind, in NumPy's type for it."""
+    kinds = set(map(type, cells))
+    if all(issubclass(kind, bool | np.bool_) for kind in kinds):
+        return cells.astype(bool)
+    if all(issubclass(kind, datetime.date | np.datetime64) for kind in kinds):
+        return np.array([_in_utc(cell) for cell in cells], "M8")
+    if all(issubclass(kind, datetime.timedelta | np.timedelta64) for kind in kinds):
+        return np.array(list(cells), "m8")
+    if kinds == {datetime.time}:
+        midnight = datetime.datetime.min
+        return np.array([datetime.datetime.combine(midnight, cell, None) - midnight for cell in cells], "m8")
+    return cells
+
+
+def _is_number(cell: Any) -> bool:
+    try:
+        float(cell)
+    except (TypeError, ValueError, OverflowError):
+        return False
+    return True
+
+
+def _check_text(cells: np.ndarray, rows: IntArray, name: str, is_input: bool) -> None:
+    """Only an input may be text. As in a file, one with over a tenth of numbers is a damaged column of numbers."""
+    is_number = np.fromiter(map(_is_number, cells), bool, len(cells))
+    is_text = np.fromiter((isinstance(cell, str | bytes) for cell in cells), bool, len(cells))
+    if is_input and is_number.mean() <= 0.1 and (is_number | is_text).all():
+        return
+    first = int(np.argmin(is_number))
+    cure = "correct it, or make the column categorical" if is_input else "an output must be a number in every row"
+    raise InputError(
+        f"row {rows[first]} (counting from 0) of column {quoted(name)} is {quoted(str(cells[first]))}, "
+        f"which is text or another object and not a real number; {cure}"
+    )
+
+
+def _categories(cells: np.ndarray, order: list[Any] | None, name: str) -> Numeric:
+    codes, labels = codes_of(cells, order)
+    if len(labels) > max(len(cells) / 2, 2):
+        if all(map(_is_number, labels)):
+            return Numeric(np.asarray(cells, float))
+        raise InputError(
+            f"column {quoted(name)} has {len(labels):,} different labels in {len(cells):,} rows, so it names rows "
+            "and is no input; leave it out, or turn it into numbers or dates"
+        )
+    return Numeric(codes.astype(float), [str(label) for label in labels])
+
+
+def _known(cells: np.ndarray, rows: IntArray, order: list[Any] | None, name: str, is_input: bool) -> Numeric:
+    if order is not None and is_input:
+        return _categories(cells, order, name)
+    cells = _typed(cells) if cells.dtype.kind == "O" else cells
+    if cells.dtype.kind in "Mm":
+        return _times(cells, name)
+    if cells.dtype.kind == "b" and is_input:
+        return _categories(cells, None, name)
+    if cells.dtype.kind == "c":
+        raise InputError(f"column {quoted(name)} holds complex numbers; take their real part or their magnitude")
+    with contextlib.suppress(TypeError, ValueError, OverflowError):
+        return Numeric(np.asarray(cells, float))
+    _check_text(cells, rows, name, is_input)
+    return _categories(cells, None, name)
+
+
+def numbers_of(column: Series, name: str, is_input: bool) -> Numeric:
+    rows = np.flatnonzero(~column.missing)
+    if len(rows) and len(rows) == len(column.cells):
+        return _known(column.cells, rows, column.order, name, is_input)
+    values = np.full(len(column.cells), np.nan)
+    if len(rows):
+        values[rows] = _known(column.cells[rows], rows, column.order, name, is_input).values
+    return Numeric(values)

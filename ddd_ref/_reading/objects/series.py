@@ -1,0 +1,109 @@
+"""Take a table apart into columns, whichever library holds it."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._base import limits
+from ..._base.checks import check_limit, is_missing
+from ...protocol import BoolArray, InputError
+
+
+class Series(NamedTuple):
+    """One column. ``order`` lists the categories of a column that is declared to hold categories."""
+
+    name: str | None
+    cells: np.ndarray
+    missing: BoolArray
+    order: list[Any] | None = None
+
+
+def library(data: Any) -> str:
+    """The library that an object's class, or one that it derives from, belongs to."""
+    roots = (kind.__module__.partition(".")[0] for kind in type(data).__mro__)
+    return next((root for root in roots if root in ("pandas", "polars", "pyarrow", "xarray")), "")
+
+
+def _blanks(cells: np.ndarray) -> BoolArray:
+    if cells.dtype.kind == "O":
+        return np.fromiter(map(is_missing, cells), bool, len(cells))
+    return cells != cells
+
+
+def _of_pandas(column: Any) -> tuple[np.ndarray, list[Any] | None]:
+    kind = column.dtype
+    if kind.name == "category":
+        return np.asarray(column.astype(object)), list(kind.categories)
+    if kind.name.startswith("period"):
+        return np.asarray(column.array.to_timestamp()), None
+    if kind.kind in "Mm" and not isinstance(kind, np.dtype):  # with a time zone, or held by Arrow
+        return column.array.to_numpy(dtype=f"{kind.kind}8[{getattr(kind, 'unit', 'ns')}]"), None
+    return np.asarray(column), None
+
+
+def _of_polars(column: Any) -> tuple[np.ndarray, list[Any] | None]:
+    kind = type(column.dtype).__name__
+    if kind == "Enum":
+        return column.to_numpy(), column.dtype.categories.to_list()
+    return column.to_numpy(), [] if kind == "Categorical" else None
+
+
+def series_of(column: Any, what: str, name: Any = None) -> Series:
+    name, order = getattr(column, "name", None) if name is None else name, None
+    if library(column) == "pandas" and hasattr(column, "dtype"):
+        cells, order = _of_pandas(column)
+    elif library(column) == "polars" and hasattr(column, "dtype"):
+        cells, order = _of_polars(column)
+    elif isinstance(column, list | tuple):  # NumPy would turn [1, "a", nan] into text throughout.
+        cells = np.fromiter(column, object, len(column))
+    else:
+        cells = np.asarray(column)
+    if cells.ndim != 1:
+        raise InputError(f"each column of {what} must have shape (n,), not {cells.shape}; flatten it with ravel()")
+    missing = _blanks(cells) | np.ma.getmask(column) if np.ma.isMaskedArray(column) else _blanks(cells)
+    return Series(None if name in (None, "") else str(name), cells, missing, order)
+
+
+def is_tuple_of_columns(data: Any) -> bool:
+    """Read as rows, such a tuple would have too few for one simplex. So no tuple of rows changes its meaning."""
+    if not isinstance(data, tuple) or not data:
+        return False
+    try:
+        return all(not isinstance(part, str) and len(part) >= len(data) for part in data)
+    except TypeError:
+        return False
+
+
+def _parts(data: Any) -> list[tuple[Any, Any]] | None:
+    source = library(data)
+    if source == "pandas" and hasattr(data, "columns"):
+        return list(data.items())
+    if source == "polars" and hasattr(data, "get_columns"):
+        return [(column.name, column) for column in data.get_columns()]
+    if source == "polars" and hasattr(data, "collect"):
+        raise InputError("a lazy frame holds no data yet; call its collect() first")
+    if source == "pyarrow" and hasattr(data, "column_names"):
+        return list(zip(data.column_names, data.columns, strict=True))
+    if isinstance(data, np.ndarray) and data.dtype.names and data.ndim == 1:
+        return [(name, data[name]) for name in data.dtype.names]
+    return None
+
+
+def columns_of(data: Any, what: str, *, single: bool = False) -> list[Series] | None:
+    """None for an array of numbers, and for what is no table. ``single`` takes one column by itself too."""
+    parts = _parts(data)
+    if parts is None and library(data) in ("pandas", "polars"):
+        parts = [(None, data)] if single else None
+    elif parts is None:
+        try:
+            array = np.asanyarray(data)
+        except ValueError:
+            return None
+        if array.dtype.kind in "iufcV" or array.ndim not in ((1, 2) if single else (2,)) or array.size == 0:
+            return None
+        if array.dtype.kind == "U" and isinstance(data, list | tuple):
+            array = np.array(data, object)
+        check_limit(array[0].size if array.ndim == 2 else 1, limits.COLUMNS, f"columns of {what}")
+        name = getattr(data, "name", None) if array.ndim == 1 else None
+        parts = [(name, column) for column in array.reshape(len(array), -1).T]
+    return [series_of(column, what, name) for name, column in parts] if parts else None
