@@ -64,9 +64,35 @@ def long_tails(rng: Generator, size: int, dim: int) -> FloatArray:
     return rng.lognormal(sigma=2, size=(size, dim))
 
 
+def _tilted(rng: Generator, points: FloatArray) -> FloatArray:
+    """Skewed by about as much as a diagnosis skews them, so that what was flat is flat only to within rounding."""
+    dim = points.shape[1]
+    return points @ (np.eye(dim) + 10 ** rng.uniform(-6, -4) * rng.normal(size=(dim, dim)))
+
+
+def tilted_faces(rng: Generator, size: int, dim: int) -> FloatArray:
+    """A sixth of all coordinates lie on a face of the box."""
+    return _tilted(rng, rng.uniform(-0.1, 1.1, (size, dim)).clip(0, 1))
+
+
+def stepped_inputs(rng: Generator, size: int, dim: int) -> FloatArray:
+    """Each input but the last has two, three or five levels."""
+    points, levels = rng.random((size, dim)), rng.choice([2, 3, 5], dim - 1)
+    points[:, :-1] = np.floor(points[:, :-1] * levels) / (levels - 1)
+    return _tilted(rng, points)
+
+
+def factorial(rng: Generator, size: int, dim: int) -> FloatArray:
+    """Random runs of a design with three levels, some of them repeated."""
+    return _tilted(rng, rng.integers(3, size=(size, dim)) / 2)
+
+
 GENERATORS: dict[str, Callable[[Generator, int, int], FloatArray]] = {
     generator.__name__: generator
-    for generator in (uniform, grid, turned_grid, sphere, clusters, slivers, repeats, far_away, mixed_units, long_tails)
+    for generator in (
+        *(uniform, grid, turned_grid, sphere, clusters, slivers, repeats, far_away, mixed_units, long_tails),
+        *(tilted_faces, stepped_inputs, factorial),
+    )
 }
 
 

@@ -38,8 +38,6 @@ PROP = -1
 _BALL_TIE = 2e-13
 # Weights this close count as equal, and one this far below zero counts as zero.
 _WEIGHT_TIE = 1e-12
-# A simplex this thin, relative to its size, is left to exact arithmetic.
-_THINNEST = 1e-10
 
 
 class Basis(NamedTuple):
@@ -103,6 +101,17 @@ def count_props(basis: Basis) -> int:
     for row in basis.rows:
         props += row == PROP
     return props
+
+
+@step
+def props_are_idle(basis: Basis, tolerance: FloatArray) -> bool:
+    """Whether the points of the basis reach the query without the props, to within the tolerance."""
+    dim, stride = len(basis.entering), basis.stride
+    miss = 0.0
+    for j in range(dim):
+        if basis.rows[j] == PROP:
+            miss += (basis.inverse[dim * stride + j] * basis.corners[j * stride + j] / tolerance[j]) ** 2
+    return miss < 1
 
 
 @step
@@ -177,7 +186,7 @@ def replace_prop(basis: Basis, row: int) -> None:
 
 
 @step
-def _dot(a: FloatArray, a_start: int, b: FloatArray, b_start: int, stride: int) -> float:
+def dot(a: FloatArray, a_start: int, b: FloatArray, b_start: int, stride: int) -> float:
     products = splat(0.0)
     for block in range(0, stride, WIDTH):
         products += load(a, a_start + block) * load(b, b_start + block)
@@ -206,48 +215,5 @@ def refine_ball(basis: Basis) -> float:
         if total(error) <= tie / 8:
             return tie
         for j in range(dim + 1):
-            basis.ball[j] += _dot(basis.inverse, j * stride, basis.residual, 0, stride)
+            basis.ball[j] += dot(basis.inverse, j * stride, basis.residual, 0, stride)
     return np.nan
-
-
-@step
-def _inverse_holds(basis: Basis) -> bool:
-    """Whether the inverse still takes each vertex to its own lane. Only then does it prove a volume."""
-    dim, stride = len(basis.entering), basis.stride
-    error = splat(0.0)
-    for block in range(0, stride, WIDTH):
-        for vertex in range(dim + 1):
-            image = if_less(magnitude(count_from(block - vertex)), 0.5, -1.0, 0.0)
-            for j in range(dim + 1):
-                image += load(basis.inverse, j * stride + block) * item(basis.corners, j * stride + vertex)
-            error += magnitude(image)
-    return total(error) < 0.01
-
-
-@step
-def finish_weights(basis: Basis, tolerance: FloatArray) -> bool:
-    """Put the weights, free of drift and not negative, in ``column``. False if they cannot be trusted."""
-    dim, stride = len(basis.entering), basis.stride
-    for j in range(dim + 1):
-        basis.residual[j] = (j == dim) - _dot(basis.corners, j * stride, basis.inverse, dim * stride, stride)
-    weight = splat(0.0)
-    for block in range(0, stride, WIDTH):
-        column = load(basis.inverse, dim * stride + block)
-        for j in range(dim + 1):
-            column += load(basis.inverse, j * stride + block) * item(basis.residual, j)
-        store(basis.column, block, maximum(column, 0.0))
-        weight += maximum(column, 0.0)
-    scale = 1 / total(weight)
-    for block in range(0, stride, WIDTH):
-        store(basis.column, block, load(basis.column, block) * scale)
-    miss, sound = 0.0, _inverse_holds(basis)
-    for j in range(dim):
-        span, steepness = splat(0.0), splat(0.0)
-        for block in range(0, stride, WIDTH):
-            span = maximum(span, magnitude(load(basis.corners, j * stride + block)))
-            steepness += magnitude(load(basis.inverse, j * stride + block))
-        error = abs(_dot(basis.corners, j * stride, basis.column, 0, stride))
-        miss += (error / tolerance[j]) ** 2
-        sound &= error <= 100 * _WEIGHT_TIE * largest(span)
-        sound &= total(steepness) * largest(span) * _THINNEST < 1
-    return sound and miss < 0.25

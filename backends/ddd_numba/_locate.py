@@ -9,7 +9,8 @@ from ddd_ref.protocol import FloatArray, Location, Request
 from ._compile import is_compiled
 from ._index import Index, IndexBuilder, fill_index
 from ._lanes import WIDTH
-from ._walk import Level, Work, new_work, walk_queries
+from ._queries import walk_queries
+from ._walk import Level, Work, new_work
 
 _GOLDEN = (math.sqrt(5) - 1) / 2
 _SPREAD = np.arange(256) * _GOLDEN % 1

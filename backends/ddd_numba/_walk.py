@@ -1,26 +1,26 @@
-"""The walk from simplex to simplex, for each query on its own."""
+"""The walk from simplex to simplex, for one query."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from ddd_ref.protocol import INSIDE, OUTSIDE, UNDECIDED, FloatArray, IntArray, Location
+from ddd_ref.protocol import INSIDE, OUTSIDE, UNDECIDED, FloatArray, IntArray
 
 from ._basis import (
     Basis,
     choose_leaving_vertex,
     count_props,
     express_entering,
-    finish_weights,
     new_basis,
     price_props,
+    props_are_idle,
     refine_ball,
     replace_prop,
     start_from_entering,
     swap_in,
 )
 from ._candidates import Candidates, add_found, copy_candidate, deepest, new_candidates
-from ._compile import kernel, step
+from ._compile import step
 from ._index import Index
 from ._lanes import WIDTH
 from ._search import Search, find_deepest, new_search
@@ -30,6 +30,7 @@ _MOST_SWAPS = 2_000
 _PULL = 0.4  # How far from the query toward the previous centre the next ball is expected.
 _PRICE_RISE = 8.0
 _HIGHEST_PRICE = 1e40
+_HIGHEST_IDLE_PRICE = 1e3
 
 
 class Level(NamedTuple):
@@ -59,15 +60,6 @@ def new_work(index: Index, level: Level) -> Work:
 
 
 @step
-def _outside_box(index: Index, query: FloatArray, tolerance: FloatArray) -> bool:
-    outside = False
-    for j in range(len(query)):
-        lower, upper = index.boxes[2 * WIDTH * j], index.boxes[2 * WIDTH * j + WIDTH]
-        outside |= max(lower - query[j], query[j] - upper) > tolerance[j]
-    return outside
-
-
-@step
 def _start_from(index: Index, level: Level, work: Work, row: int, radius: float) -> None:
     """Start the basis from the entering point, with props no longer than ``radius``."""
     for j in range(len(work.lean)):
@@ -77,8 +69,8 @@ def _start_from(index: Index, level: Level, work: Work, row: int, radius: float)
 
 
 @step
-def _resume(index: Index, level: Level, work: Work, vertices: IntArray, i: int) -> None:
-    """Start from the previous size's simplex, which still holds the query, and lean the first search its way."""
+def set_simplex(index: Index, level: Level, work: Work, vertices: IntArray, i: int) -> None:
+    """Make row ``i`` of ``vertices`` the basis."""
     basis, dim = work.basis, len(work.lean)
     for k in range(dim + 1):
         for j in range(dim):
@@ -88,6 +80,11 @@ def _resume(index: Index, level: Level, work: Work, vertices: IntArray, i: int) 
             price_props(basis, 0.0)
         else:
             replace_prop(basis, vertices[i, k])
+
+
+@step
+def _lean_toward_ball(level: Level, work: Work) -> None:
+    basis, dim = work.basis, len(work.lean)
     refine_ball(basis)
     pull = _PULL * min(1.0, 2 * level.radius / _length(basis.ball, dim))
     for j in range(dim):
@@ -152,7 +149,13 @@ def _aim(work: Work, tolerance: FloatArray) -> tuple[float, float]:
 
 
 @step
-def _walk(index: Index, level: Level, work: Work, count: int, covered: float, price: float) -> int:
+def _highest_price(basis: Basis, level: Level) -> float:
+    """A query that is beyond the hull by less than the tolerance would keep a prop at any price."""
+    return level.radius * (_HIGHEST_IDLE_PRICE if props_are_idle(basis, level.tolerance) else _HIGHEST_PRICE)
+
+
+@step
+def _empty_the_ball(index: Index, level: Level, work: Work, count: int, covered: float, price: float) -> int:
     """Walk until the ball is empty, which proves the simplex, or until a plane cuts the query off."""
     basis, dim = work.basis, len(work.middle)
     for _ in range(_MOST_SEARCHES):
@@ -170,7 +173,7 @@ def _walk(index: Index, level: Level, work: Work, count: int, covered: float, pr
             return INSIDE
         elif find_deepest(index, work.search, 0.0, 1.01 * margin, level.batch)[0] == 0:
             return OUTSIDE  # The side that the props leave open is empty.
-        elif price < _HIGHEST_PRICE * level.radius:
+        elif price < _highest_price(basis, level):
             price *= _PRICE_RISE  # The simplex is larger than the price has allowed.
             price_props(basis, price)
         else:
@@ -179,12 +182,13 @@ def _walk(index: Index, level: Level, work: Work, count: int, covered: float, pr
 
 
 @step
-def _locate(index: Index, level: Level, work: Work, earlier: IntArray, i: int, resume: bool) -> int:
+def walk(index: Index, level: Level, work: Work, resume: bool) -> int:
+    """Walk to ``search.query``. To ``resume`` is to start from the basis, which must already hold the query."""
     basis = work.basis
     for j in range(len(work.middle)):
         work.middle[j] = basis.ball[j] = 0.0
     if resume:
-        _resume(index, level, work, earlier, i)
+        _lean_toward_ball(level, work)
     count, covered = _gather(index, level, work)
     if count == 0:
         return UNDECIDED
@@ -193,32 +197,4 @@ def _locate(index: Index, level: Level, work: Work, earlier: IntArray, i: int, r
         row = copy_candidate(work.candidates, deepest(work.candidates, count, basis.ball)[0], basis.entering)
         _start_from(index, level, work, row, price / 2)
         price_props(basis, price)
-    status = _walk(index, level, work, count, covered, price)
-    return UNDECIDED if status == INSIDE and not finish_weights(basis, level.tolerance) else status
-
-
-@kernel
-def walk_queries(
-    index: Index,
-    level: Level,
-    work: Work,
-    queries: FloatArray,
-    start: int,
-    stop: int,
-    earlier: Location,
-    answer: Location,
-) -> None:
-    """Fill ``answer`` from ``start`` to ``stop``. Both it and ``earlier``, the previous size's, are for one level."""
-    for i in range(start, stop):
-        for j in range(queries.shape[1]):
-            work.search.query[j] = queries[i, j]
-        status = OUTSIDE if _outside_box(index, work.search.query, level.tolerance) else UNDECIDED
-        # A walk that fails from the previous simplex gets a second chance from scratch.
-        tries = 1 + (earlier.status[i] == INSIDE)
-        while status == UNDECIDED and tries:
-            status = _locate(index, level, work, earlier.vertices, i, tries == 2)
-            tries -= 1
-        answer.status[i] = status
-        if status == INSIDE:
-            for k in range(len(work.basis.rows)):
-                answer.vertices[i, k], answer.weights[i, k] = work.basis.rows[k], work.basis.column[k]
+    return _empty_the_ball(index, level, work, count, covered, price)

@@ -6,9 +6,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.interpolate import LinearNDInterpolator
+from scipy.spatial.transform import Rotation
 
 import ddd_numba
 import ddd_ref as ddd
+from ddd_ref._geometry.coordinates import Frame, bounding_box
+from ddd_ref.protocol import INSIDE, OUTSIDE
 from programs import finish, python, start
 from studies.awkward import GENERATORS, awkward_queries
 from studies.stress import tally
@@ -36,6 +40,28 @@ def test_a_simplex_of_repeated_vertices_is_never_returned():
     rng = np.random.default_rng([8, 600])
     points = GENERATORS["slivers"](rng, 600, 8)
     assert tally(ddd_numba.NumbaBackend(), points, awkward_queries(rng, points, 200))["wrong"] == 0
+
+
+@pytest.mark.parametrize("name", ["tilted_faces", "stepped_inputs", "factorial"])
+@pytest.mark.parametrize("dim", [3, 5])
+def test_the_walk_itself_decides_queries_in_the_plane_of_many_samples(rng, name, dim):
+    points = GENERATORS[name](rng, 400, dim)
+    counts = tally(ddd_numba.NumbaBackend(), points[:300], points[300:])
+    assert counts["certified"] == counts["answers"]
+
+
+@pytest.mark.parametrize(("beyond", "status"), [(0, INSIDE), (0.4, INSIDE), (1.5, OUTSIDE), (1e4, OUTSIDE)])
+def test_a_tilted_face_has_the_mesh_of_its_own_samples_up_to_the_tolerance(rng, beyond, status):
+    points, queries = rng.random((300, 3)), rng.uniform(0.2, 0.8, (100, 3))
+    points[:100, 2], queries[:, 2] = 0.0, -1e-10 * beyond
+    tilt = Rotation.from_rotvec([1e-5, 2e-5, 0]).as_matrix()
+    request = Frame.around(bounding_box(points @ tilt)).request(points @ tilt, queries @ tilt, [300], 1)
+    vertices, weights, found = (part[0] for part in ddd_numba.NumbaBackend().locate(request))
+    assert (found == status).all()
+    if status == INSIDE:
+        values = rng.random(300)
+        expected = LinearNDInterpolator(points[:100, :2], values[:100])(queries[:, :2])
+        np.testing.assert_allclose((weights * values[vertices]).sum(axis=1), expected, atol=1e-10)
 
 
 def test_points_over_many_orders_of_magnitude(rng):
@@ -94,7 +120,7 @@ def test_a_second_process_compiles_nothing():
         frozen = np.random.default_rng(0).random((50, 3))
         frozen.flags.writeable = False
         ddd.convergence(frozen, frozen, np.asfortranarray(frozen), [10, 20, 50], backend="numba")
-        from ddd_numba._walk import walk_queries
+        from ddd_numba._queries import walk_queries
         print(len(walk_queries.signatures), len(walk_queries.stats.cache_misses))
     """)
     assert printed == "False\n2.5\n1 0\n"
