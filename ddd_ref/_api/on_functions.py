@@ -13,9 +13,10 @@ from .._base import limits
 from .._base.checks import as_floats, check_limit, default_inputs, default_outputs, whole_number
 from .._base.seeds import as_seed
 from .._base.settings import Execution, FunctionSettings, split_options
+from .._execution.identity import function_identity
 from .._geometry.coordinates import sides
 from .._geometry.registry import logger
-from .._method.evaluation import Evaluator, function_identity
+from .._method.evaluation import Evaluator
 from .._method.normalisation import Normalisation
 from .._method.queries import FixedQueries, queries_in_box, query_fraction
 from .._method.schedule import plan_sizes

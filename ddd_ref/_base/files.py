@@ -7,10 +7,11 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from ..protocol import InputError
+from .failures import error_for
 
 
-def _cannot_write(path: Path, error: OSError) -> InputError:
-    return InputError(f"cannot write to {path}: {error.strerror or error}")
+def cannot_write(path: Path, error: OSError) -> InputError:
+    return error_for(error, f"cannot write to {path}: {error.strerror or error}")
 
 
 def writable_folder(folder: Path) -> None:
@@ -22,7 +23,7 @@ def writable_folder(folder: Path) -> None:
         with tempfile.TemporaryFile(dir=folder):
             pass
     except OSError as error:
-        raise _cannot_write(folder, error) from None
+        raise cannot_write(folder, error) from None
 
 
 def write_whole(files: Mapping[Path, bytes]) -> None:
@@ -39,7 +40,7 @@ def write_whole(files: Mapping[Path, bytes]) -> None:
         for path, draft in drafts.items():
             draft.replace(path)
     except OSError as error:
-        raise _cannot_write(path, error) from None
+        raise cannot_write(path, error) from None
     finally:
         for draft in drafts.values():
             if draft.exists():

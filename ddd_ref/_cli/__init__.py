@@ -1,10 +1,13 @@
 """The ``ddd-ref`` command."""
 
+import contextlib
 import logging
 import os
 import sys
+from argparse import Namespace
 from collections.abc import Sequence
 
+from .._base.failures import failure_of_surroundings
 from .._base.text import printable
 from .._geometry.registry import logger
 from ..protocol import InputError
@@ -12,13 +15,38 @@ from .console import NoticeHandler
 from .parser import parse_arguments
 
 _BAD_INPUT = 2
+_SURROUNDINGS = 3
 _INTERRUPTED = 130
 _BROKEN_PIPE = 141
 
 
-def _fail(message: str) -> int:
-    print(f"ddd-ref: error: {printable(message)}", file=sys.stderr)
-    return _BAD_INPUT
+def _fail(message: str, status: int) -> int:
+    with contextlib.suppress(OSError):  # The log may be on the disk that is full.
+        print(f"ddd-ref: error: {printable(message)}", file=sys.stderr)
+    return status
+
+
+def _how_to_resume(arguments: Namespace) -> str:
+    if "dask" not in arguments:  # This command runs no trials.
+        return ""
+    if arguments.out is None:
+        return " Nothing was kept: with --out DIR, a stopped run resumes."
+    kept = "evaluations" if getattr(arguments, "budget", None) else "trials"
+    return f" The same command resumes from the finished {kept}."
+
+
+def _report(error: Exception, arguments: Namespace) -> int:
+    """Tell a failure in one line, and return its status. A fault of the program itself keeps its traceback."""
+    if isinstance(error, OSError):
+        # Python would try again at exit to write what is buffered, and complain.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+    if isinstance(error, BrokenPipeError):
+        return _BROKEN_PIPE
+    if failure := failure_of_surroundings(error):
+        return _fail(f"{failure}.{_how_to_resume(arguments)}", _SURROUNDINGS)
+    if isinstance(error, InputError | OSError):
+        return _fail(str(error), _BAD_INPUT)
+    raise error
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -33,17 +61,10 @@ def main(argv: Sequence[str] | None = None) -> int:
         status = arguments.command(arguments)
         sys.stdout.flush()
         return int(status)
-    except InputError as error:
-        return _fail(str(error))
-    except MemoryError:
-        return _fail("out of memory; use fewer samples, queries or threads")
-    except OSError as error:
-        # Python would try again at exit to write what is buffered, and complain.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
-        return _BROKEN_PIPE if isinstance(error, BrokenPipeError) else _fail(str(error))
+    except Exception as error:
+        return _report(error, arguments)
     except KeyboardInterrupt:
-        resume = " The same command goes on from the finished trials." * bool(getattr(arguments, "out", None))
-        print(f"ddd-ref: interrupted.{resume}", file=sys.stderr, flush=True)
+        print(f"ddd-ref: interrupted.{_how_to_resume(arguments)}", file=sys.stderr, flush=True)
         if getattr(arguments, "dask", None):
             return _INTERRUPTED
         os._exit(_INTERRUPTED)  # An ordinary exit would wait for threads that are in compiled code.

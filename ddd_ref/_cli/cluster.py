@@ -10,6 +10,20 @@ from ..protocol import InputError
 
 
 @contextlib.contextmanager
+def _unlogged() -> Iterator[None]:
+    """Dask logs a lost connection with tracebacks. The command says it in one line."""
+    loggers = [logging.getLogger(name) for name in ("distributed", "distributed.client", "tornado")]
+    levels = [logger.level for logger in loggers]
+    for logger in loggers:
+        logger.setLevel(logging.CRITICAL + 1)
+    try:
+        yield
+    finally:
+        for logger, level in zip(loggers, levels, strict=True):
+            logger.setLevel(level)
+
+
+@contextlib.contextmanager
 def dask_client(address: str | None, workers: int | None) -> Iterator[Any]:
     """None without an address. The address ``local`` starts a cluster on loopback, and stops it after."""
     if address is None:
@@ -19,7 +33,7 @@ def dask_client(address: str | None, workers: int | None) -> Iterator[Any]:
         from distributed import Client, LocalCluster
     except ImportError:
         raise InputError("--dask needs Dask: pip install distributed (the extra [dask])") from None
-    with contextlib.ExitStack() as stack:
+    with _unlogged(), contextlib.ExitStack() as stack:
         target: Any = address
         if address == "local":
             options: dict[str, Any] = {

@@ -4,11 +4,14 @@ import contextlib
 import logging
 import os
 import sys
+import time
 from collections.abc import Callable, Iterator
 
 from tqdm import tqdm
 
 from .._base.text import printable
+
+_LOG_SECONDS = 30  # Enough to show that a batch job is alive, without filling its log.
 
 
 def notice(text: str) -> None:
@@ -20,20 +23,56 @@ class NoticeHandler(logging.Handler):
         notice(record.getMessage())
 
 
+class _Bar:
+    """Progress on a terminal."""
+
+    def __init__(self, unit: str, done: int, total: int) -> None:
+        self.bar = tqdm(total=total, initial=done, unit=unit, leave=False)
+
+    def show(self, done: int) -> None:
+        self.bar.update(done - self.bar.n)
+
+    def close(self) -> None:
+        self.bar.close()
+
+
+class _Lines:
+    """Progress in a log, where a bar that redraws itself would leave fragments."""
+
+    def __init__(self, unit: str, done: int, total: int) -> None:
+        self.unit, self.total, self.told = unit, total, time.monotonic()
+
+    def show(self, done: int) -> None:
+        if time.monotonic() - self.told >= _LOG_SECONDS:
+            self.told = time.monotonic()
+            notice(f"{done:,} of {self.total:,} {self.unit}s are done.")
+
+    def close(self) -> None:
+        return None
+
+
 @contextlib.contextmanager
-def progress_bar(unit: str, quiet: bool = False) -> Iterator[Callable[[int, int], None]]:
-    """The bar appears with the first report, so that it does not count the time spent compiling."""
-    with contextlib.ExitStack() as stack:
-        bars: list[tqdm] = []
+def progress_bar(unit: str, quiet: bool = False, first: str | None = None) -> Iterator[Callable[[int, int], None]]:
+    """The bar appears with the first report, so that it does not count the time spent compiling.
 
-        def report(done: int, total: int) -> None:
-            if not bars:
-                pause = 0.1 if sys.stderr.isatty() else 10  # A log file needs few updates.
-                bar = tqdm(total=total, initial=done, unit=unit, leave=False, disable=quiet, mininterval=pause)
-                bars.append(stack.enter_context(bar))
-            bars[0].update(done - bars[0].n)
+    A count that starts again gets a new bar. ``first`` is the unit of the first count, if that differs.
+    """
+    shown: _Bar | _Lines | None = None
+    last = 0
 
-        yield report
+    def report(done: int, total: int) -> None:
+        nonlocal shown, last
+        if shown is None or done < last:
+            if shown is not None:
+                shown.close()
+            shown = (_Bar if sys.stderr.isatty() else _Lines)(first if first and not shown else unit, done, total)
+        shown.show(last := done)
+
+    try:
+        yield (lambda done, total: None) if quiet else report
+    finally:
+        if shown is not None:
+            shown.close()
 
 
 @contextlib.contextmanager

@@ -19,7 +19,7 @@ _EXAMPLES = """examples:
   ddd-ref demo --out terrain
   ddd-ref run runs.csv --inputs pressure,temperature --outputs yield
 
-exit status: 0 done, 1 a validation or --require failed, 2 bad input"""
+exit status: 0 done, 1 a validation or --require failed, 2 bad input, 3 the machine or cluster failed"""
 _FILE = "a table: CSV or other text, .npy, .npz, .parquet or .xlsx; - is standard input"
 _FUNCTION = "griewank, ackley, paraboloid, noise, or your own as module:name or file.py:name"
 

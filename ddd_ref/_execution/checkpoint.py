@@ -2,6 +2,7 @@
 
 import contextlib
 import io
+import itertools
 import json
 import zipfile
 from pathlib import Path
@@ -10,10 +11,15 @@ from typing import Any
 import numpy as np
 
 from .._base.files import writable_folder, write_whole
+from .._geometry.registry import logger
 from .._method.trial import Outcome
 from ..protocol import InputError
+from .identity import described, differences, read_identity
 
 _IDENTITY = "run.json"
+_TRIALS = "trial-*.npz"
+# These count only through the layout that they lead to.
+_LAYOUT_OPTIONS = ("groups", "discrete")
 
 
 class Checkpoint:
@@ -22,19 +28,43 @@ class Checkpoint:
     def __init__(self, folder: Path, identity: dict[str, Any]) -> None:
         self.folder = folder
         writable_folder(folder)
-        if not any(folder.glob("trial-*.npz")):
+        if not any(folder.glob(_TRIALS)) or not self._goes_on(identity):
             write_whole({folder / _IDENTITY: json.dumps(identity).encode()})
-            return
-        try:
-            saved = dict(json.loads((folder / _IDENTITY).read_bytes()))
-            other = ", ".join(key for key in identity | saved if saved.get(key) != identity.get(key))
-        except (OSError, ValueError, TypeError):
-            other = f"unknown, as {_IDENTITY} is unreadable"
+
+    def _goes_on(self, identity: dict[str, Any]) -> bool:
+        """Whether the trials in the folder are this run's. False once they have been set aside."""
+        saved = read_identity(self.folder / _IDENTITY)
+        if saved is None:
+            raise self._refusal(f"what differs: unknown, as {_IDENTITY} is unreadable")
+        other = differences(saved, identity)
+        if saved.get("layout") is None and identity.get("layout") is None:
+            other = [key for key in other if key not in _LAYOUT_OPTIONS]
+        elif "layout" not in saved and set(other) <= {"layout", "data", "bounds", *_LAYOUT_OPTIONS}:
+            self._set_aside(saved)
+            return False
         if other:
-            raise InputError(
-                f"{folder} holds trials of another run (what differs: {other}); repeat that run to finish "
-                "it, choose another folder, or delete this one"
-            )
+            raise self._refusal(described(other, saved))
+        return True
+
+    def _refusal(self, reason: str) -> InputError:
+        return InputError(
+            f"{self.folder} holds trials of another run ({reason}); repeat that run to finish it, choose another "
+            "folder, or delete this one"
+        )
+
+    def _set_aside(self, saved: dict[str, Any]) -> None:
+        """The first release took every table for scattered rows, so its trials on this one answer another question."""
+        names = (self.folder / f"earlier-{number}" for number in itertools.count(1))
+        aside = next(name for name in names if not name.exists())
+        writable_folder(aside)
+        write_whole({aside / _IDENTITY: json.dumps(saved).encode()})
+        for path in sorted(self.folder.glob(_TRIALS)):
+            path.replace(aside / path.name)
+        logger.warning(
+            "The saved trials are from an earlier version, which did not allow for this table's groups or discrete "
+            "inputs. They are kept in %s, and the run starts anew.",
+            aside,
+        )
 
     def _path(self, number: int) -> Path:
         return self.folder / f"trial-{number:05}.npz"
@@ -55,7 +85,7 @@ class Checkpoint:
 
 def discard_checkpoint(folder: Path) -> None:
     """Remove only what a checkpoint writes, and the folder if nothing else is in it."""
-    for pattern in ("trial-*.npz", ".trial-*.part", _IDENTITY):
+    for pattern in (_TRIALS, ".trial-*.part", _IDENTITY):
         for path in folder.glob(pattern):
             path.unlink()
     with contextlib.suppress(OSError):

@@ -1,4 +1,4 @@
-"""Run trials on an executor, sending the plan with its data to each worker only once."""
+"""Run the tasks of a job on an executor, sending the job with its data to each worker only once."""
 
 import hashlib
 import pickle
@@ -6,26 +6,29 @@ import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
 
-from .._method.trial import Outcome, Plan, run_trial
+from .._base.files import write_whole
 from ..protocol import InputError
 
-Submit = Callable[[int, bool], "Future[Outcome | None]"]
-"""Starts a trial, given its number and whether to send the plan along. None as its result asks for the plan."""
+Job = Callable[[int], Any]
+"""Does one task, such as a trial, given its number. Its result is never None."""
 
-_plans: dict[str, Plan] = {}  # In a worker: the plan that it is working on, by digest.
+Submit = Callable[[int, bool], "Future[Any]"]
+"""Starts a task, given its number and whether to send the job along. None as its result asks for the job."""
+
+_jobs: dict[str, Job] = {}  # In a worker: the job that it is working on, by digest.
 
 
-def _pack(plan: Plan) -> bytes:
+def _pack(job: Job) -> bytes:
     try:
         from cloudpickle import dumps
     except ImportError:
         from pickle import dumps
     try:
-        return dumps(plan)
+        return dumps(job)
     except (pickle.PicklingError, AttributeError, TypeError) as error:
         raise InputError(
             f"the function or backend cannot be sent to the executor's workers ({error}); define it at the "
@@ -33,37 +36,54 @@ def _pack(plan: Plan) -> bytes:
         ) from None
 
 
-def _run_cached(key: str, path: Path, packed: bytes | None, number: int) -> Outcome | None:
-    plan = _plans.get(key)
-    if plan is None:
+def _run_cached(key: str, path: Path, packed: bytes | None, number: int) -> Any:
+    job = _jobs.get(key)
+    if job is None:
         try:
             packed = packed or path.read_bytes()
         except OSError:
             return None  # This worker is on another machine.
         if hashlib.sha256(packed).hexdigest() != key:
             return None
-        plan = pickle.loads(packed)
-        _plans.clear()
-        _plans[key] = plan
-    return run_trial(plan, number)
+        job = pickle.loads(packed)
+        _jobs.clear()
+        _jobs[key] = job
+    return job(number)
 
 
 @contextmanager
-def through_executor(executor: Any, plan: Plan) -> Iterator[Submit]:
-    """An executor cannot address one worker. So each reads the plan from a file, or else asks for it."""
-    packed = _pack(plan)
+def through_executor(executor: Any, job: Job) -> Iterator[Submit]:
+    """An executor cannot address one worker. So each reads the job from a file, or else asks for it."""
+    packed = _pack(job)
     key = hashlib.sha256(packed).hexdigest()
     with tempfile.TemporaryDirectory(prefix="ddd-ref-") as folder:
-        path = Path(folder, "plan")
-        path.write_bytes(packed)
-        yield lambda number, with_plan: executor.submit(_run_cached, key, path, packed if with_plan else None, number)
+        path = Path(folder, "job")
+        write_whole({path: packed})
+        yield lambda number, with_job: executor.submit(_run_cached, key, path, packed if with_job else None, number)
+
+
+def _unpack(packed: bytes) -> Job:
+    """Naming this makes Dask import the package before any task runs. Two threads that import it at once deadlock."""
+    return pickle.loads(packed)
+
+
+def _run_shared(job: Job, number: int) -> Any:
+    return job(number)
 
 
 @contextmanager
-def through_dask(client: Any, plan: Plan) -> Iterator[Submit]:
-    """The plan is a task's result, not scattered data, so the scheduler can restore it if a worker is lost."""
+def through_dask(client: Any, job: Job) -> Iterator[Submit]:
+    """The job is a task's result, not scattered data, so the scheduler can restore it if a worker is lost."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Sending large graph")
-        shared = client.submit(pickle.loads, _pack(plan), pure=False)
+        shared = client.submit(_unpack, _pack(job), pure=False)
     executor = client.get_executor(pure=False)
-    yield lambda number, with_plan: executor.submit(run_trial, shared, number)
+    yield lambda number, with_job: executor.submit(_run_shared, shared, number)
+
+
+def through_workers(executor: Any, job: Job) -> AbstractContextManager[Submit]:
+    if hasattr(executor, "get_executor"):
+        return through_dask(executor, job)
+    if hasattr(executor, "submit"):
+        return through_executor(executor, job)
+    raise InputError(f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}")

@@ -1,8 +1,9 @@
 """Run all trials: on threads, an executor or Dask, with progress and a checkpoint."""
 
+import functools
 import threading
-from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
@@ -11,11 +12,10 @@ from .._base.checks import thread_count
 from .._base.settings import Execution
 from .._geometry.registry import logger
 from .._method.trial import Outcome, Plan, run_trial
-from ..protocol import InputError
 from .checkpoint import Checkpoint
-from .remote import Submit, through_dask, through_executor
+from .remote import Submit, through_workers
+from .tasks import run_tasks, told_how_to_resume
 
-_MOST_PENDING = 1024
 _TRIALS_BYTES = 2 * 2**30
 
 
@@ -28,7 +28,7 @@ def _through_threads(plan: Plan, trials: int, threads: int, own: ThreadPoolExecu
     pool = own or ThreadPoolExecutor(at_once)
     inner = 1 if own else threads // at_once
     try:
-        yield lambda number, with_plan: pool.submit(run_trial, plan, number, inner, cancelled)
+        yield lambda number, with_job: pool.submit(run_trial, plan, number, inner, cancelled)
     finally:
         cancelled.set()
         if own is None:
@@ -39,34 +39,7 @@ def _route(plan: Plan, trials: int, execution: Execution) -> AbstractContextMana
     executor = execution.executor
     if executor is None or isinstance(executor, ThreadPoolExecutor):
         return _through_threads(plan, trials, thread_count(execution.threads), executor)
-    if hasattr(executor, "get_executor"):
-        return through_dask(executor, plan)
-    if hasattr(executor, "submit"):
-        return through_executor(executor, plan)
-    raise InputError(f"executor must be a concurrent.futures.Executor or a Dask client, not {executor!r}")
-
-
-def _run_round(submit: Submit, numbers: list[int], with_plan: bool, keep: Callable[[int, Outcome], None]) -> list[int]:
-    """Hand each trial to ``keep`` as it ends. Returns those that met a worker without the plan."""
-    waiting, missed = numbers[::-1], []
-    pending: dict[Future[Outcome | None], int] = {}
-    try:
-        while waiting or pending:
-            while waiting and len(pending) < _MOST_PENDING:
-                number = waiting.pop()
-                pending[submit(number, with_plan)] = number
-            done = wait(pending, timeout=0.2, return_when=FIRST_COMPLETED).done
-            # Trials that have ended well come first, so that they are kept even if another has failed.
-            for future in sorted(done, key=lambda ended: ended.exception() is not None):
-                number, outcome = pending.pop(future), future.result()
-                if outcome is None:
-                    missed.append(number)
-                else:
-                    keep(number, outcome)
-    finally:
-        for future in pending:
-            future.cancel()
-    return missed
+    return through_workers(executor, functools.partial(run_trial, plan))
 
 
 def run_trials(plan: Plan, trials: int, execution: Execution, identity: dict[str, Any]) -> list[Outcome]:
@@ -87,10 +60,6 @@ def run_trials(plan: Plan, trials: int, execution: Execution, identity: dict[str
             checkpoint.save(number, outcome)
         progress(len(outcomes), trials)
 
-    with _route(plan, len(numbers), execution) as submit:
-        # How many workers lack the plan is unknown, so the copies sent double until none asks.
-        copies = 1
-        while missed := _run_round(submit, numbers, False, keep):
-            _run_round(submit, missed[:copies], True, keep)
-            numbers, copies = missed[copies:], 2 * copies
+    with told_how_to_resume(execution), _route(plan, len(numbers), execution) as submit:
+        run_tasks(submit, numbers, keep)
     return [outcomes[number] for number in range(trials)]

@@ -1,17 +1,14 @@
 """Call the user's function, and say at which point it went wrong."""
 
-import contextlib
-import hashlib
-import inspect
-import pickle
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from concurrent.futures import CancelledError
 from typing import Any
 
 import numpy as np
 
 from .._base.checks import as_floats
+from .._base.failures import SurroundingsError, error_for, failure_of_surroundings
 from ..protocol import FloatArray, InputError
 
 _ONE_AT_A_TIME = "if it takes one point at a time, pass vectorized=False (--no-vectorized)"
@@ -43,6 +40,8 @@ class Evaluator:
         try:
             returned = self.function(points.copy())
         except (Exception, SystemExit) as error:
+            if failure_of_surroundings(error):  # No point is to blame.
+                raise SurroundingsError(f"the function raised {error!r} on {len(points):,} points") from error
             raise InputError(f"the function raised {error!r} {self._culprit(points)}") from error
         values = as_floats(returned, "what the function returns")
         if returned is None or values.ndim not in (1, 2) or len(values) != len(points) or values.size == 0:
@@ -79,7 +78,7 @@ class Evaluator:
             try:
                 row = np.atleast_1d(as_floats(self.function(point.copy()), "its value")).copy()
             except (Exception, SystemExit) as error:
-                raise InputError(f"the function raised {error!r} at {point.tolist()}") from error
+                raise error_for(error, f"the function raised {error!r} at {point.tolist()}") from error
             if row.ndim > 1 or row.size == 0 or (rows and row.shape != rows[0].shape):
                 raise InputError(
                     f"the function returned shape {row.shape} at {point.tolist()}; it must return one number, "
@@ -89,26 +88,3 @@ class Evaluator:
                 raise InputError(f"the function returned {row[~np.isfinite(row)][0]} at {point.tolist()}")
             rows.append(row)
         return np.array(rows)
-
-
-def _fingerprints(part: Any, module: str | None, seen: set[int]) -> Iterator[bytes]:
-    if inspect.isfunction(part) and (part.__module__ == module or "<" in part.__qualname__):
-        if id(part) not in seen:
-            seen.add(id(part))
-            outer = inspect.getclosurevars(part)
-            named = sorted({**outer.globals, **outer.nonlocals}.items())
-            for inner in (part.__code__, part.__defaults__, part.__kwdefaults__, *(value for _, value in named)):
-                yield from _fingerprints(inner, module, seen)
-    elif inspect.iscode(part):
-        for inner in (part.co_code, part.co_names, *part.co_consts):
-            yield from _fingerprints(inner, module, seen)
-    elif isinstance(part, set | frozenset):  # Their order changes from one process to the next.
-        yield repr(sorted(map(repr, part))).encode()
-    else:
-        with contextlib.suppress(Exception):
-            yield pickle.dumps(part)
-
-
-def function_identity(function: Any) -> str:
-    """A digest of a function's code, and of the data and functions of its own module that it refers to."""
-    return hashlib.sha256(b"".join(_fingerprints(function, getattr(function, "__module__", None), set()))).hexdigest()
