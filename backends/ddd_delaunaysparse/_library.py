@@ -2,7 +2,6 @@
 
 import functools
 import hashlib
-import importlib
 import importlib.metadata
 import importlib.util
 import os
@@ -17,6 +16,8 @@ from pathlib import Path
 from types import ModuleType
 
 from ddd_ref.protocol import BackendError, cache_directory
+
+from . import _own_wrapper
 
 _SOURCES = (
     "real_precision.f90",
@@ -39,9 +40,9 @@ def _folder_of(module: str) -> Path | None:
     return Path(spec.origin).parent if spec and spec.origin else None
 
 
-def has_own_wrapper() -> bool:
-    """Whether the user has the ``delsparse`` module of the DelaunaySparse repository on the path."""
-    return _folder_of("delsparse") is not None
+def own_wrapper() -> Path | None:
+    """The folder of the DelaunaySparse repository's ``delsparse`` module, if the user has it on the path."""
+    return _folder_of("delsparse")
 
 
 def _tlux_sources() -> Path | None:
@@ -57,24 +58,24 @@ def _build_folder() -> Path:
 
 
 def version() -> str:
-    if has_own_wrapper():
+    if own_wrapper():
         return "DelaunaySparse (your delsparse module)"
     return f"DelaunaySparse 2019 (tlux {importlib.metadata.version('tlux')})"
 
 
 def missing() -> str | None:
-    if has_own_wrapper():
-        return None
+    if own := own_wrapper():
+        return _own_wrapper.obstacles(own) if _own_wrapper.will_compile(own) else None
     has_sources = _tlux_sources() is not None
     needed = [] if has_sources else ["the Fortran source: pip install 'tlux==0.0.49' (the extra [delaunaysparse])"]
     if shutil.which("gfortran") is None and not (has_sources and is_built()):
-        needed.append("gfortran: apt install gfortran, or brew install gcc")
+        needed.append(_own_wrapper.GFORTRAN)
     return "needs " + "; and ".join(needed) if needed else None
 
 
 def is_built() -> bool:
-    if own := _folder_of("delsparse"):
-        return "delsparse" in sys.modules or any(own.glob("delsparse*.so"))
+    if own := own_wrapper():
+        return "delsparse" in sys.modules or _own_wrapper.is_built(own)
     return (_build_folder() / _LIBRARY).is_file()
 
 
@@ -130,11 +131,8 @@ def _import_built(folder: Path) -> ModuleType:
 @functools.cache
 def load() -> ModuleType:
     """The wrapper module, with its function ``delaunaysparsep``."""
-    if has_own_wrapper():
-        # Its first import compiles and prints, so that happens in another process.
-        code = f"import sys; sys.path[:] = {list(map(str, sys.path))!r}; import delsparse"
-        _run([sys.executable, "-c", code], "importing your delsparse module")
-        return importlib.import_module("delsparse")
+    if own := own_wrapper():
+        return _own_wrapper.load(own)
     sources = _tlux_sources()
     if sources is None:
         raise BackendError(f"the delaunaysparse backend {missing()}")

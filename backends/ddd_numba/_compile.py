@@ -32,8 +32,18 @@ def kernel(function: Callable[..., Any]) -> Any:
 
 
 def is_compiled(compiled: Any) -> bool:
-    """Whether a kernel is in memory or in the cache."""
+    """Whether a kernel is in memory, or in the cache in a form that Numba will load.
+
+    It will not if the code was made for another processor, or before the package was installed again. Only
+    its own index tells, for which there is no public call. In doubt the answer is no, which costs a notice.
+    """
     if compiled.signatures:
         return True
-    folder = compiled.stats.cache_path
-    return bool(folder) and any(Path(folder).glob(f"*{compiled.py_func.__qualname__}*.nbc"))
+    try:
+        entries = compiled._cache._cache_file._load_index()
+        processor = compiled.targetctx.codegen().magic_tuple()
+        return any(
+            processor in key and Path(compiled.stats.cache_path, name).is_file() for key, name in entries.items()
+        )
+    except Exception:
+        return False

@@ -1,4 +1,5 @@
 import os
+import platform
 import signal
 import subprocess
 import sys
@@ -15,7 +16,7 @@ CALL = f"import ddd_ref as ddd; print(round(ddd.interpolate(*{TRIANGLE}, backend
 
 
 def test_builds_quietly_after_an_interrupted_build_with_two_runs_at_once(fortran, tmp_path):
-    if _library.has_own_wrapper():
+    if _library.own_wrapper():
         pytest.skip("the user's own delsparse is in use")
     cache = tmp_path / "a cache with spaces"
     doomed = subprocess.Popen(
@@ -39,7 +40,7 @@ def test_builds_quietly_after_an_interrupted_build_with_two_runs_at_once(fortran
 def test_says_what_to_install(monkeypatch, tmp_path):
     monkeypatch.setenv("DDD_REF_CACHE", str(tmp_path))
     monkeypatch.setenv("PATH", "")
-    monkeypatch.setattr(_library, "has_own_wrapper", lambda: False)
+    monkeypatch.setattr(_library, "own_wrapper", lambda: None)
     with pytest.raises(ddd.BackendError, match="apt install gfortran"):
         ddd.interpolate(*TRIANGLE, backend="delaunaysparse")
     monkeypatch.setattr(_library, "_tlux_sources", lambda: None)
@@ -61,6 +62,49 @@ def test_prefers_the_users_own_wrapper_and_hides_its_first_import(tmp_path):
     """)
     assert python(CALL, PYTHONPATH=tmp_path) == "2.5\n"
     assert (tmp_path / "delsparse.built").read_text() == "used"
+
+
+@pytest.fixture
+def unbuilt_wrapper(monkeypatch, tmp_path):
+    """Puts a module on the path that fails as the real one does, with or without a compiler on the PATH."""
+
+    def install(name, compiler):
+        folder, programs = tmp_path / name, tmp_path / "bin"
+        (folder / "delsparse_src").mkdir(parents=True)
+        (folder / "delsparse_src" / "delsparse.f90").touch()
+        (folder / "delsparse.py").write_text("import ctypes, os; os.system('gfortran'); ctypes.CDLL(__file__ + '.so')")
+        programs.mkdir()
+        if compiler:
+            (programs / "gfortran").write_text("#!/bin/sh\necho 'Error: Type mismatch' >&2")
+            (programs / "gfortran").chmod(0o755)
+        monkeypatch.setenv("PATH", str(programs))
+        monkeypatch.syspath_prepend(folder)
+        monkeypatch.delitem(sys.modules, "delsparse", raising=False)
+        monkeypatch.setattr(_library, "load", _library.load.__wrapped__)
+        return folder
+
+    return install
+
+
+@pytest.mark.parametrize(
+    ("name", "compiler", "cause"),
+    [("plain", False, "needs gfortran"), ("my code", True, "without a space"), ("R&D", True, "without '&'")],
+)
+def test_says_why_the_users_own_wrapper_cannot_compile(unbuilt_wrapper, name, compiler, cause):
+    folder = unbuilt_wrapper(name, compiler)
+    with pytest.raises(ddd.BackendError, match=f"cannot run.*{cause}"):
+        ddd.interpolate(*TRIANGLE, backend="delaunaysparse")
+    library = folder / f"delsparse.{platform.machine()}.so"
+    library.touch()
+    assert DelaunaySparseBackend().missing() is None
+    os.utime(library, (0, 0))  # It would delete a library that is older than its source.
+    assert cause in DelaunaySparseBackend().missing()
+
+
+def test_passes_on_the_compilers_complaint(unbuilt_wrapper):
+    unbuilt_wrapper("plain", compiler=True)
+    with pytest.raises(ddd.BackendError, match="failed: Error: Type mismatch"):
+        ddd.interpolate(*TRIANGLE, backend="delaunaysparse")
 
 
 def test_nearly_repeated_points_are_an_error_not_a_value(fortran):

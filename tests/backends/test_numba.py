@@ -126,6 +126,11 @@ def test_a_second_process_compiles_nothing():
     assert printed == "False\n2.5\n1 0\n"
 
 
+def test_a_cache_from_another_processor_does_not_count():
+    code = "import ddd_numba; print(ddd_numba.NumbaBackend().needs_compiling())"
+    assert python(code, NUMBA_CPU_NAME="generic") == "True\n"
+
+
 def test_without_a_working_numba_the_rest_works_and_says_why(tmp_path):
     (tmp_path / "numba.py").write_text("raise ImportError('Numba needs NumPy 1.0 or less')")
     assert python(f"import ddd_ref as ddd; {CALL.format('auto')}", PYTHONPATH=tmp_path) == "2.5\n"
