@@ -22,6 +22,7 @@ from .._method.queries import FixedQueries, queries_in_box, query_fraction
 from .._method.schedule import plan_sizes
 from .._results.result import Diagnosis
 from ..protocol import Backend, FloatArray, InputError
+from .on_budget import diagnose_on_budget
 from .study import Study, run_study
 
 
@@ -120,7 +121,8 @@ def diagnose_function(
 ) -> Diagnosis:
     """Tell whether ``samples`` random points in a box resolve a function.
 
-    Each trial draws its own points, so ``f`` is evaluated ``samples * trials`` times.
+    Each trial draws its own points, so ``f`` is evaluated ``samples * trials`` times. With ``budget=n`` it
+    is evaluated only at ``n`` points of one space-filling design, which are diagnosed as a table.
 
     Parameters
     ----------
@@ -130,7 +132,7 @@ def diagnose_function(
         The lower and upper end of each input.
     samples : int
     trials, backend, rng, **options
-        As for ``diagnose``, without ``merge_distance`` and with ``vectorized`` and ``true_error``.
+        As for ``diagnose``, without ``merge_distance`` and with ``budget``, ``vectorized`` and ``true_error``.
 
     Examples
     --------
@@ -142,6 +144,9 @@ def diagnose_function(
     if box.ndim != 2 or box.shape[1] != 2 or len(box) == 0:
         raise InputError(f"bounds must have shape (d, 2), a lower and an upper end for each input, not {box.shape}")
     settings = FunctionSettings(samples=samples, trials=trials, **chosen)
+    if settings.budget is not None:
+        _check_boxes([box])
+        return diagnose_on_budget(f, box, settings, backend, as_seed(rng), execution)
     return _run("function", f, [box], settings, backend, rng, execution)
 
 
@@ -182,10 +187,12 @@ def sweep(
     boxes : int, optional
         By default the fewest that leave no gap.
     samples, trials, backend, rng, **options
-        As for ``diagnose_function``.
+        As for ``diagnose_function``, without ``budget``.
     """
     chosen, execution = split_options(FunctionSettings, options)
     settings = FunctionSettings(samples=samples, trials=trials, **chosen)
+    if settings.budget is not None:
+        raise InputError("a sweep takes no budget, as it needs a design for each box; lower samples, trials or boxes")
     middle, ends = as_floats(center, "center"), as_floats(spacings, "spacings")
     if middle.ndim != 1 or len(middle) == 0 or not np.isfinite(middle).all():
         raise InputError(f"center must be one finite number for each input, not {center!r}")

@@ -17,6 +17,8 @@ from .._base.settings import PLACEMENTS, FunctionSettings, Settings, TableSettin
 from .._examples.functions import BUILT_IN, named_function
 from .._examples.terrain import terrain
 from .._execution.checkpoint import discard_checkpoint
+from .._execution.ledger import TABLE
+from .._geometry.registry import logger
 from .._reading import ReadOptions, read_queries
 from .._results.result import Diagnosis, json_text, load
 from ..protocol import FloatArray, InputError
@@ -46,16 +48,20 @@ def _carry_out(arguments: Namespace, diagnose: Callable[..., Diagnosis]) -> int:
     folder = arguments.out
     if folder is not None:
         writable_folder(folder)
+    # The evaluations of a budget are a result too, so they are kept beside the others, and stay.
+    budgeted = getattr(arguments, "budget", None) is not None
+    unfinished = None if folder is None or budgeted else folder / CHECKPOINT
+    bar = progress_bar("trial", arguments.quiet, first="evaluation" if budgeted else None)
     try:
-        with running(arguments) as how, progress_bar("trial", arguments.quiet) as progress:
-            diagnosis = diagnose(**how, progress=progress, checkpoint=folder and folder / CHECKPOINT)
+        with running(arguments) as how, bar as progress:
+            diagnosis = diagnose(**how, progress=progress, checkpoint=unfinished or folder)
     except InputError:
-        if folder is not None and not any((folder / CHECKPOINT).glob("trial-*")):
-            discard_checkpoint(folder / CHECKPOINT)
+        if unfinished is not None and not any(unfinished.glob("trial-*")):
+            discard_checkpoint(unfinished)
         raise
-    written = [] if folder is None else save(diagnosis, folder)
-    if folder is not None:
-        discard_checkpoint(folder / CHECKPOINT)
+    written = [] if folder is None else save(diagnosis, folder) + [folder / TABLE] * budgeted
+    if unfinished is not None:
+        discard_checkpoint(unfinished)
     print(json_text(diagnosis.to_dict()).rstrip() if arguments.json else diagnosis, flush=True)
     if written and not arguments.quiet:
         notice(f"Wrote {', '.join(path.name for path in written)} to {folder}")
@@ -125,6 +131,8 @@ def function(arguments: Namespace) -> int:
     def diagnose(**how: Any) -> Diagnosis:
         f, bounds = named_function(arguments.function), _for_each_input(ranges, arguments, "--bounds")
         _read_queries(options, default_inputs(len(bounds)))
+        if "budget" in options and arguments.out is None:
+            logger.info("Without --out, the evaluations are not kept.")
         return on_functions.diagnose_function(f, bounds, **options | how)
 
     return _carry_out(arguments, diagnose)

@@ -113,6 +113,7 @@ def _build() -> argparse.ArgumentParser:
         "diagnose a function that can be sampled",
         "griewank --dim 3",
         "model.py:drag --bounds 0:1,300:900 --samples 2000 --trials 20 --no-vectorized",
+        "model.py:drag --bounds 0:1,300:900 --budget 300 --out drag",
     )
     sub.add_argument("function", metavar="FUNCTION", help=_FUNCTION)
     sub.add_argument(

@@ -15,15 +15,18 @@ _ONE_AT_A_TIME = "if it takes one point at a time, pass vectorized=False (--no-v
 
 
 class Evaluator:
-    """The function is never called from two threads at once, since it may not expect that."""
+    """The function is never called from two threads at once, since it may not expect that.
 
-    def __init__(self, function: Callable[..., Any], vectorized: bool) -> None:
+    A ``costly`` function is never called again to find a point at fault, and may return NaN for a run that failed.
+    """
+
+    def __init__(self, function: Callable[..., Any], vectorized: bool, costly: bool = False) -> None:
         if not callable(function):
             raise InputError(f"f must be a function, not {type(function).__name__}")
-        self.function, self.vectorized, self._lock = function, vectorized, threading.Lock()
+        self.function, self.vectorized, self.costly, self._lock = function, vectorized, costly, threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Evaluator, (self.function, self.vectorized)
+        return Evaluator, (self.function, self.vectorized, self.costly)
 
     def __call__(self, points: FloatArray, cancelled: threading.Event) -> FloatArray:
         """The values as ``(n, k)``."""
@@ -31,7 +34,7 @@ class Evaluator:
             if cancelled.is_set():
                 raise CancelledError
             values = self._all_at_once(points) if self.vectorized else self._one_by_one(points, cancelled)
-        if not np.isfinite(values).all():
+        if not self.costly and not np.isfinite(values).all():
             row, column = np.argwhere(~np.isfinite(values))[0]
             raise InputError(f"the function returned {values[row, column]} at {points[row].tolist()}")
         return values
@@ -62,10 +65,10 @@ class Evaluator:
     def _culprit(self, points: FloatArray) -> str:
         """Find by halving a point that makes the function raise."""
         suspects = points
-        while len(suspects) > 1:
+        while len(suspects) > 1 and not self.costly:
             halves = np.array_split(suspects, 2)
             suspects = halves[0] if self._raises(halves[0]) else halves[1]
-        if not self._raises(suspects):
+        if self.costly or not self._raises(suspects):
             return f"on {len(points):,} points, the first of them {points[0].tolist()}; {_ONE_AT_A_TIME}"
         first = np.array_equal(suspects[0], points[0])
         return f"at {suspects[0].tolist()}" + f"; {_ONE_AT_A_TIME}" * first
@@ -76,15 +79,17 @@ class Evaluator:
             if cancelled.is_set():
                 raise CancelledError
             try:
-                row = np.atleast_1d(as_floats(self.function(point.copy()), "its value")).copy()
+                row = np.atleast_1d(as_floats(returned := self.function(point.copy()), "its value")).copy()
             except (Exception, SystemExit) as error:
                 raise error_for(error, f"the function raised {error!r} at {point.tolist()}") from error
+            if returned is None:
+                raise InputError(f"the function returned None at {point.tolist()}; it must return a number")
             if row.ndim > 1 or row.size == 0 or (rows and row.shape != rows[0].shape):
                 raise InputError(
                     f"the function returned shape {row.shape} at {point.tolist()}; it must return one number, "
                     "or equally many at every point"
                 )
-            if not np.isfinite(row).all():
+            if not self.costly and not np.isfinite(row).all():
                 raise InputError(f"the function returned {row[~np.isfinite(row)][0]} at {point.tolist()}")
             rows.append(row)
         return np.array(rows)

@@ -1,0 +1,115 @@
+"""A function with a ``budget``: evaluate one space-filling design, and diagnose it as a table."""
+
+import dataclasses
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._base.checks import Columns, default_inputs, default_outputs, thread_count
+from .._base.seeds import stream
+from .._base.settings import Execution, FunctionSettings, Settings, TableSettings
+from .._execution.evaluating import evaluate_design
+from .._execution.identity import function_identity
+from .._execution.ledger import TABLE, Ledger, SavedLedger, points_begun
+from .._geometry.choice import Workload, with_backend
+from .._geometry.coordinates import sides
+from .._geometry.registry import logger
+from .._method.evaluation import Evaluator
+from .._method.queries import sobol
+from .._results.result import Diagnosis
+from ..protocol import Backend, BoolArray, FloatArray, InputError
+from .on_tables import diagnose_columns
+
+Diagnose = Callable[..., Diagnosis]
+
+# A design has no groups and no discrete inputs, so none are looked for.
+_SCATTERED = {field.name: False for field in dataclasses.fields(TableSettings) if field.name in ("groups", "discrete")}
+
+
+def _check_options(settings: FunctionSettings) -> None:
+    if settings.samples not in (FunctionSettings.samples, settings.budget):
+        raise InputError("budget sets the number of samples, so give budget or samples, not both")
+    if settings.true_error:
+        raise InputError("true_error evaluates the queries too, which a budget does not allow; leave one of them out")
+
+
+def _ledger(f: Callable[..., Any], box: FloatArray, budget: int, seed: int, folder: Path | None) -> Ledger:
+    """Scrambled Sobol points. A larger budget continues the same sequence, so it can use all that was evaluated."""
+    count = budget if folder is None else max(budget, points_begun(folder))
+    points = np.minimum(box[:, 0] + sobol(len(box), count, stream(seed, "design")) * sides(box), box[:, 1])
+    if folder is None:
+        return Ledger(points)
+    return SavedLedger(points, folder, {"function": function_identity(f), "bounds": box.tolist(), "seed": seed})
+
+
+def _rehearse(diagnose: Diagnose, points: FloatArray, settings: Settings) -> None:
+    """Diagnose made-up values, so that what would be refused afterwards is refused before an evaluation is spent."""
+    bowl = (((points - points.mean(axis=0)) / np.ptp(points, axis=0).clip(1e-300)) ** 2).sum(axis=1, keepdims=True)
+    try:
+        diagnose(points, bowl, trials=min(settings.trials, 2))
+    except InputError:  # It may take more trials for a query to fall inside the hull.
+        diagnose(points, bowl)
+
+
+def _prepare(backend: str | Backend, shape: tuple[int, ...], settings: Settings, threads: int | None) -> None:
+    """Compile the backend that all trials together would be given, which two of them alone may not be."""
+    at_once = min(thread_count(threads), settings.trials)
+    with_backend(backend, Workload(shape[1], shape[0], settings.query_count, 10 * settings.trials, at_once), id)
+
+
+def _failure_note(points: FloatArray, usable: BoolArray) -> str:
+    return (
+        f"The function returned NaN or an infinity at {np.count_nonzero(~usable):,} of {len(points):,} points, "
+        f"first at {points[usable.argmin()].tolist()}"
+    )
+
+
+def _of_usable(diagnose: Diagnose, points: FloatArray, values: FloatArray, **how: Any) -> Diagnosis:
+    usable = np.asarray(np.isfinite(values).all(axis=1))
+    if usable.all():
+        return diagnose(points, values, **how)
+    note = _failure_note(points, usable)
+    if usable.sum() <= points.shape[1]:
+        raise InputError(f"{note}, which leaves too few samples")
+    try:
+        found = diagnose(points[usable], values[usable], **how)
+    except InputError as error:
+        raise type(error)(f"{note}. Without those: {error}") from error
+    notes = [f"{note}. Those runs are left out.", *found.notes]
+    return dataclasses.replace(found, dropped=len(points) - int(usable.sum()), notes=notes)
+
+
+def diagnose_on_budget(
+    f: Callable[..., Any],
+    box: FloatArray,
+    settings: FunctionSettings,
+    backend: str | Backend,
+    seed: int,
+    execution: Execution,
+) -> Diagnosis:
+    _check_options(settings)
+    budget, evaluate = settings.budget or 0, Evaluator(f, settings.vectorized, costly=True)
+    shared = {field.name: getattr(settings, field.name) for field in dataclasses.fields(Settings)}
+    options = shared | _SCATTERED | {"threads": execution.threads}
+
+    def diagnose(points: FloatArray, values: FloatArray, **how: Any) -> Diagnosis:
+        table = Columns(points, default_inputs(len(box))), Columns(values, default_outputs(values.shape[1]))
+        return diagnose_columns(*table, backend, seed, options | how)
+
+    folder = None if execution.checkpoint is None else Path(execution.checkpoint)
+    ledger = _ledger(f, box, budget, seed, folder)
+    points, missing = ledger.points[:budget], np.count_nonzero(~ledger.known[:budget])
+    if missing:
+        _rehearse(diagnose, points, settings)
+        _prepare(backend, points.shape, settings, execution.threads)
+    if folder is not None and missing < budget:
+        logger.info("Resuming: %s of %s evaluations are in %s.", f"{budget - missing:,}", f"{budget:,}", folder / TABLE)
+    if missing:
+        logger.info("The function will be evaluated at %s points.", f"{missing:,}")
+    evaluate_design(evaluate, ledger, budget, execution)
+    values = ledger.values[:budget]
+    found = _of_usable(diagnose, points, values, executor=execution.executor, progress=execution.progress)
+    own = {"samples": budget, "budget": budget, "vectorized": settings.vectorized, "true_error": False}
+    return dataclasses.replace(found, kind="function", bounds=box.tolist(), settings=found.settings | own)
