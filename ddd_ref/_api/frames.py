@@ -1,5 +1,6 @@
 """What ``diagnose`` is given, as checked columns of numbers: arrays and frames get the same care as files."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -87,8 +88,10 @@ def _take_column(columns: list[Series] | None, name: Any) -> Series:
 def _label_column(groups: Any) -> Series:
     if getattr(groups, "shape", ())[1:] == (1,):
         return (columns_of(groups, "groups") or [series_of(np.ravel(groups), "groups")])[0]
-    if len(shape := getattr(groups, "shape", (0,))) != 1 or isinstance(groups, set | dict):
-        raise InputError(f"groups must have one label for each row, not {type(groups).__name__} of shape {shape}")
+    if len(shape := getattr(groups, "shape", (0,))) != 1 or isinstance(groups, set | dict | Iterator):
+        raise InputError(
+            f"groups must have one label for each row, not {type(groups).__name__}{f' of shape {shape}' * (len(shape) != 1)}"
+        )
     return series_of(groups, "groups")
 
 
@@ -136,6 +139,7 @@ def _of_data_array(data: Any, groups: Any) -> Given:
 
 def table_of(points: Any, values: Any, groups: Any = None) -> Given:
     """``groups`` is a label for each row, or the name of a column of ``points``, which then is no input."""
+    groups = None if groups is False else groups  # Turning their detection off gives no labels.
     if values is None:
         return _of_data_array(points, groups)
     notes: list[str] = []

@@ -21,7 +21,7 @@ def same_numbers(given):
 
 
 def test_plain_arrays_are_not_copied():
-    given = table_of(POINTS, VALUES)
+    given = table_of(POINTS, VALUES, False)
     assert np.shares_memory(given.points.array, POINTS)
     assert np.shares_memory(given.values.array, VALUES)
     assert (given.points.names, given.values.names, *given[2:]) == (["x1", "x2"], ["f"], None, [], None, 0)
@@ -171,6 +171,7 @@ def test_groups_of_any_type(groups):
         ((XY, VALUES, "hole"), "one column of points, not 'hole'; the columns are 'x', 'y'"),
         ((POINTS, VALUES, "line"), "no named columns"),
         ((XY, VALUES, [1, 2]), "each of the 300 rows, not 2"),
+        ((XY, VALUES, iter(STEPS)), "one label for each row, not iterator"),
         ((XY, VALUES, POINTS), "one label for each row"),
         ((XY, VALUES, FRAME.line.where(STEPS != 9)), "no label for row 9"),
         ((POINTS, None), "values is missing"),

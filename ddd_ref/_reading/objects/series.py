@@ -96,7 +96,7 @@ def columns_of(data: Any, what: str, *, single: bool = False) -> list[Series] | 
         parts = [(None, data)] if single else None
     elif parts is None:
         try:
-            array = np.asanyarray(data)
+            array = data if np.ma.isMaskedArray(data) else np.asarray(data)
         except ValueError:
             return None
         if array.dtype.kind in "iufcV" or array.ndim not in ((1, 2) if single else (2,)) or array.size == 0:
