@@ -89,9 +89,8 @@ def _label_column(groups: Any) -> Series:
     if getattr(groups, "shape", ())[1:] == (1,):
         return (columns_of(groups, "groups") or [series_of(np.ravel(groups), "groups")])[0]
     if len(shape := getattr(groups, "shape", (0,))) != 1 or isinstance(groups, set | dict | Iterator):
-        raise InputError(
-            f"groups must have one label for each row, not {type(groups).__name__}{f' of shape {shape}' * (len(shape) != 1)}"
-        )
+        found = type(groups).__name__ if len(shape) == 1 else f"shape {shape}"
+        raise InputError(f"groups must have one label for each row, not {found}")
     return series_of(groups, "groups")
 
 
