@@ -2,8 +2,10 @@
 
 import ast
 import sys
+import tomllib
 from pathlib import Path
 
+from ddd_ref._reading.formats.extras import PACKAGES
 from programs import python
 
 ROOT = Path(__file__).parents[1]
@@ -19,6 +21,13 @@ HEAVY = {
     "pyarrow",
     "openpyxl",
     "cloudpickle",
+    "xarray",
+    "h5py",
+    "h5netcdf",
+    "rasterio",
+    "laspy",
+    "lazrs",
+    "python_calamine",
 }
 
 
@@ -59,3 +68,12 @@ def test_numpy_and_scipy_are_enough():
         print(found.backend, found.outputs[0].verdict, "rate" in str(found), ddd.validate(points).ok)
     """)
     assert printed == "scipy resolved True True\n"
+
+
+def test_the_libraries_of_formats_come_only_with_their_extras():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    extras = project["optional-dependencies"]
+    assert extras["all"] == [f"ddd-ref[{','.join(PACKAGES)}]"]
+    for extra, packages in PACKAGES.items():
+        assert {line.partition(">")[0] for line in extras[extra]} == set(packages.split())
+        assert not {line.partition(">")[0] for line in project["dependencies"]} & set(packages.split())

@@ -1,6 +1,5 @@
 """Name the columns of a table, find them by name or position, and say which are fit to be used."""
 
-import csv
 import difflib
 import re
 import unicodedata
@@ -9,6 +8,7 @@ from collections import Counter
 import numpy as np
 
 from ..protocol import InputError
+from .read_options import items
 from .table import Column, Table, listed, quoted
 
 _UNNAMED = re.compile(r"|unnamed: \d+(?:\.\d+)?|__index_level_\d+__")
@@ -27,12 +27,6 @@ def column_names(table: Table) -> list[str]:
     return [name if counts[name] == 1 else f"{name} (column {j})" for j, name in enumerate(names, 1)]
 
 
-def items(text: str) -> list[str]:
-    """The names or positions in a comma-separated list. A name with a comma in it is quoted."""
-    cells = next(csv.reader([" ".join(text.split())], skipinitialspace=True), [])
-    return [cell.strip() for cell in cells if cell.strip()]
-
-
 def matches(table: Table, name: str) -> list[int]:
     """The columns of this name. Letter case counts only where it tells them apart."""
     names = column_names(table)
@@ -49,7 +43,9 @@ def find_column(table: Table, name: str) -> int:
     if found:
         positions = " and ".join(str(j + 1) for j in found[:5])
         raise InputError(f"The columns at positions {positions} are each called {quoted(name)}.")
-    names = column_names(table)
+    names = column_names(table) + table.unread
+    if name in table.unread:
+        raise InputError(f"The array {quoted(name)} does not lie on the grid of the output.")
     known = {folded(name): name for name in names}
     nearest = difflib.get_close_matches(folded(name), known, 1) or [k for k in known if k.startswith(folded(name))]
     hint = f"Did you mean {quoted(known[nearest[0]])}?" if nearest else f"The columns are {listed(names)}."

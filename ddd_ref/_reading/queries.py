@@ -8,10 +8,10 @@ import numpy as np
 
 from .._base import limits
 from ..protocol import FloatArray, InputError, IntArray
-from .columns import column_names, find_column, folded, items, matches
+from .columns import column_names, find_column, folded, matches
 from .dialects.delimited import CODE_PAGE_NOTE
 from .labels import labelled_rows, labels_of, spelt_number
-from .read_options import ReadOptions
+from .read_options import ReadOptions, items
 from .source import blamed_on, opened, table_in
 from .table import Table, counted, listed, quoted
 from .values import as_seconds, check_numeric, known_rows, logarithm

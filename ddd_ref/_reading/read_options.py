@@ -1,5 +1,6 @@
 """The options that choose columns and settle ambiguous files."""
 
+import csv
 from dataclasses import dataclass
 
 from .._base.declaring import option
@@ -10,6 +11,12 @@ WHITESPACE = " "
 
 _DELIMITERS = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "space": WHITESPACE}
 _DECIMALS = {"point": ".", ".": ".", "comma": ",", ",": ","}
+
+
+def items(text: str) -> list[str]:
+    """The names or positions in a comma-separated list. A name with a comma in it is quoted."""
+    cells = next(csv.reader([" ".join(text.split())], skipinitialspace=True), [])
+    return [cell.strip() for cell in cells if cell.strip()]
 
 
 @dataclass(frozen=True)
@@ -29,7 +36,8 @@ class ReadOptions:
     )
     decimal: str | None = option(None, "the decimal mark, point or comma (default: detect)", str, "MARK")
     encoding: str | None = option(None, "the text encoding, such as cp1251 (default: detect)", str, "NAME")
-    table: str | None = option(None, "the sheet of an .xlsx file or the array of an .npz file", str, "NAME")
+    table: str | None = option(None, "the sheet, array, group, band or zone to read", str, "NAME")
+    raster: bool | None = option(None, "whether a bare matrix holds the values on a grid (default: ask if it looks so)")
 
     def __post_init__(self) -> None:
         if self.skip_lines < 0:
@@ -62,3 +70,29 @@ class ReadOptions:
     def markers(self) -> list[str]:
         """The items of ``missing``."""
         return [item.strip() for item in (self.missing or "").split(",") if item.strip()]
+
+    @property
+    def named(self) -> list[str]:
+        """The names that the options may mean as columns. Some formats load no others."""
+        return _names(self.inputs, self.outputs, self.log)
+
+    def refuse_table(self) -> None:
+        """Refuse ``table``, for a file that holds only one."""
+        if self.table is not None:
+            raise InputError("--table applies only to files with sheets, arrays, bands or zones.")
+
+
+@dataclass(frozen=True)
+class SampleOptions(ReadOptions):
+    """With the columns that options of the diagnosis name."""
+
+    groups: str | None = None
+    discrete: str | None = None
+
+    @property
+    def named(self) -> list[str]:
+        return super().named + _names(self.groups, self.discrete)
+
+
+def _names(*lists: str | None) -> list[str]:
+    return [name for text in lists if text for name in (text, *items(text))]

@@ -1,7 +1,7 @@
 """Gather the samples of a table: its chosen columns, in the rows that are complete."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ..protocol import BoolArray, FloatArray, InputError, IntArray
 from .columns import column_names, objection
 from .dialects.totals import totals_warning
 from .labels import Labels, labelled_rows, labels_of, repeating_labels
-from .read_options import ReadOptions
+from .read_options import ReadOptions, SampleOptions
 from .roles import Roles, choose_roles
 from .source import blamed_on, read_table
 from .table import Table, counted, listed, quoted
@@ -72,10 +72,11 @@ def read_samples(
     if they hold text.
     """
     with blamed_on(source):
+        options = SampleOptions(**asdict(options), groups=groups, discrete=discrete)
         table = read_table(source, options)
         names = column_names(table)
         objections = {j: reason for j in range(len(names)) if (reason := objection(table, j))}
-        roles = choose_roles(table, objections, options, groups, discrete)
+        roles = choose_roles(table, objections, options)
         used = roles.inputs + roles.outputs
         # A trailing separator makes a column with neither name nor values, which nobody would miss.
         unused = [
@@ -109,7 +110,7 @@ def read_samples(
             values=gathered(roles.outputs),
             inputs=[titles[j] for j in roles.inputs],
             outputs=[titles[j] for j in roles.outputs],
-            unused=[names[j] for j in unused],
+            unused=[names[j] for j in unused] + table.unread,
             dropped=len(kept) - count,
             notes=notes + (totals_warning(table, used) if kept[-1] else []),
             rows=None if count == len(kept) else np.flatnonzero(kept),
@@ -117,9 +118,15 @@ def read_samples(
             categories={names[j]: words for j, (_, words) in categories.items()},
             discrete=[titles[j] for j in roles.discrete],
             labels={names[j]: found for j in unused if (found := repeating_labels(table.columns[j], kept, options))},
-            groups=None if roles.groups is None else labels_of(table.columns[roles.groups], kept, options)[0],
-            groups_from_format=False,
+            groups=_groups(table, roles, kept, options),
+            groups_from_format=roles.groups is None and table.groups is not None,
         )
+
+
+def _groups(table: Table, roles: Roles, kept: BoolArray, options: ReadOptions) -> IntArray | None:
+    if roles.groups is not None:
+        return labels_of(table.columns[roles.groups], kept, options)[0]
+    return None if table.groups is None else np.unique(table.groups[kept], return_inverse=True)[1]
 
 
 def _worded_inputs(table: Table, roles: Roles, notes: list[str]) -> list[int]:

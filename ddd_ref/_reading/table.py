@@ -8,11 +8,13 @@ from typing import Self
 import numpy as np
 
 from .._base import limits
-from ..protocol import FloatArray, InputError
+from ..protocol import FloatArray, InputError, IntArray
 from .words import Words
 
 FOOTER_ROWS = 5
 """How many rows at the end of a table may be totals."""
+
+RASTER_ADVICE = " If it holds the values on a grid, give --raster."
 
 
 @dataclass
@@ -88,12 +90,28 @@ class Table:
         The line of the file for each row, in runs. Empty for a format that has no lines.
     unordered : str or None
         Why the last column cannot be trusted to be the output, if it cannot.
+    inputs, outputs : list of int or None
+        The columns that have these roles unless a flag says otherwise, if the format tells.
+    basis : str or None
+        How a note on these roles starts. None where they go without saying.
+    groups : array or None
+        For each row, the line that the format puts it in.
+    grid : dict
+        The name and length of each axis, if the rows are the cells of a grid.
+    unread : list of str
+        What else the file holds, which is loaded only if an option names it.
     """
 
     columns: list[Column]
     notes: list[str] = field(default_factory=list)
     lines: Sequence[Sequence[int]] = ()
     unordered: str | None = None
+    inputs: list[int] | None = None
+    outputs: list[int] | None = None
+    basis: str | None = None
+    groups: IntArray | None = None
+    grid: dict[str, int] = field(default_factory=dict)
+    unread: list[str] = field(default_factory=list)
 
     def __len__(self) -> int:
         return len(self.columns[0].values) if self.columns else 0
@@ -101,7 +119,12 @@ class Table:
     @property
     def place(self) -> Callable[[int], str]:
         """From a row to where the user finds it, such as 'line 12'. It does not keep the columns alive."""
-        return partial(_place, self.lines)
+        return partial(_cell, self.grid) if len(self.grid) > 1 else partial(_place, self.lines)
+
+
+def _cell(grid: dict[str, int], row: int) -> str:
+    steps = np.unravel_index(row, tuple(grid.values()))
+    return "cell (" + ", ".join(f"{axis} {step}" for axis, step in zip(grid, steps, strict=True)) + ")"
 
 
 def _place(lines: Sequence[Sequence[int]], row: int) -> str:
@@ -112,11 +135,15 @@ def _place(lines: Sequence[Sequence[int]], row: int) -> str:
     return f"row {row + 1}"
 
 
-def check_size(rows: int, columns: int) -> None:
-    """Refuse a table beyond the limits."""
-    if columns > limits.COLUMNS:
+def check_size(rows: int, columns: int, is_raster: bool | None = False) -> None:
+    """Refuse a table beyond the limits. Each cell of a raster becomes a row."""
+    if is_raster:
+        if rows * columns > limits.ROWS:
+            raise InputError(f"The raster has more than the limit of {limits.ROWS:,} cells.")
+    elif columns > limits.COLUMNS:
         raise InputError(
             f"The table has {columns:,} columns, and the limit is {limits.COLUMNS:,}. Each sample must be one row."
+            + RASTER_ADVICE
         )
     if rows > limits.ROWS:
         raise InputError(f"The table has more than the limit of {limits.ROWS:,} rows.")

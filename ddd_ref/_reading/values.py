@@ -9,16 +9,31 @@ from .dialects.cells import number
 from .read_options import ReadOptions
 from .table import Column, Table, counted, quoted
 
-# The large ones are the fill values of climate models, NetCDF, Surfer and single-precision rasters.
+UNCALCULATED = "(a formula without a result)"
+"""What a sheet's cell holds in place of a formula that was never calculated."""
+
+RECALCULATE = "formulas that were never calculated. Open the workbook in Excel or LibreOffice, save it, and run again."
+
+# The large ones are the fill values of climate models, GSLIB, NetCDF, Surfer and single-precision rasters.
 _COMMON_MARKERS = (
     *(sign * nines for sign in (-1, 1) for nines in (999, 999.9, 9999, 9999.9, 9999.99, 99999, 999999)),
     *(-99, -99.9, -99.99, -999.25, -999.99, -32767, -32768, 32767, 65535),
-    *(sign * large for sign in (-1, 1) for large in (1e20, 1e30, 9.96921e36, 1.70141e38, 3.4028235e38)),
+    *(sign * large for sign in (-1, 1) for large in (1e20, 1e21, 1e30, 9.96921e36, 1.70141e38, 3.4028235e38)),
 )
+
+
+def check_calculated(table: Table, position: int, name: str) -> None:
+    """Refuse a column of a sheet that has formulas without results."""
+    words = table.columns[position].words
+    if words is not None and UNCALCULATED in words.distinct:
+        rows = np.flatnonzero(words.codes == words.distinct.index(UNCALCULATED))
+        if len(rows):
+            raise InputError(f"From {table.place(int(rows[0]))} on, column {quoted(name)} has {RECALCULATE}")
 
 
 def check_numeric(table: Table, position: int, name: str) -> None:
     """Refuse a column that holds text, or nothing."""
+    check_calculated(table, position, name)
     column = table.columns[position]
     if column.text_count:
         row = min(column.texts)

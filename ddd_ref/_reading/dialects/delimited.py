@@ -1,7 +1,7 @@
 """Read CSV, TSV and whitespace-separated text."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from itertools import chain, islice
 from typing import IO
 
@@ -22,21 +22,22 @@ _DECLARATION = re.compile(r'"?sep=([,;|\t ])"?[,;\s]*', re.I)
 _EMPTY = re.compile(r'[\s,;|"]*')
 
 
-def read_text(stream: IO[bytes], options: ReadOptions) -> Table:
-    """The table in a text file of any encoding."""
+def decoded(stream: IO[bytes], options: ReadOptions, read: Callable[[Iterator[Block], ReadOptions], Table]) -> Table:
+    """The table that ``read`` finds in a text file of any encoding."""
     declared = options.encoding or marked_encoding(stream)
     try:
-        return _read(blocks(stream, declared or "utf-8", "strict", options.skip_lines), options)
+        return read(blocks(stream, declared or "utf-8", "strict", options.skip_lines), options)
     except UnicodeError:
         if declared:
             raise InputError(f"The text is not valid {declared}. Give the right --encoding.") from None
     # Digits are the same in every code page, so a wrong guess can spoil names but not numbers.
-    table = _read(blocks(stream, "cp1252", "replace", options.skip_lines), options)
+    table = read(blocks(stream, "cp1252", "replace", options.skip_lines), options)
     table.notes.append(CODE_PAGE_NOTE)
     return table
 
 
-def _read(source: Iterator[Block], options: ReadOptions) -> Table:
+def read_delimited(source: Iterator[Block], options: ReadOptions) -> Table:
+    """A table whose header, if it has one, is a row."""
     seen: list[Block] = []
     head: dict[int, str] = {}
     comments: dict[int, str] = {}
@@ -76,6 +77,18 @@ def _read(source: Iterator[Block], options: ReadOptions) -> Table:
     return table
 
 
+def read_rows(source: Iterator[Block], options: ReadOptions, names: Sequence[str] = ()) -> Table:
+    """A table of nothing but data, for a format that has its names elsewhere."""
+    first = next(block for block in source if block.text.strip())
+    head = list(islice((text for _, text in first.numbered() if text.strip() and not COMMENT.match(text)), HEAD_ROWS))
+    delimiter = options.delimiter_mark or detect_delimiter(head)
+    width = len(names) or Row(0, split(head[0], delimiter)).reach
+    table = _read_body(chain([first], source), Layout(first.first, width, None), delimiter, width, options)
+    for column, name in zip(table.columns, names, strict=False):
+        column.name = name
+    return table
+
+
 def _read_body(source: Iterator[Block], layout: Layout, delimiter: str, names: int, options: ReadOptions) -> Table:
     # Some programs leave out empty cells at the end of a row, so the header may be the widest row.
     width = layout.width if delimiter == WHITESPACE else max(layout.width, names)
@@ -90,7 +103,7 @@ def _read_body(source: Iterator[Block], layout: Layout, delimiter: str, names: i
             decimal.settle(_telling_rows(block, delimiter, width))
         columns, numbers = reader.read(block, decimal.mark or ".")
         lines.append(numbers)
-        check_size(sum(map(len, lines)), width)
+        check_size(sum(map(len, lines)), width, options.raster)
         for part, column in zip(parts, columns, strict=True):
             part.append(column)
     # Each column frees its parts as soon as it is whole.

@@ -44,7 +44,7 @@ class Layout:
 def find_layout(rows: Sequence[Row], options: ReadOptions) -> Layout:
     """Sort the first rows into titles, the header, units and data."""
     missing = missing_words(options)
-    check_size(0, max((row.reach for row in rows[-3:]), default=0))
+    check_size(0, max((row.reach for row in rows[-3:]), default=0), options.raster)
     rows = rows[: max(30, _HEAD_CELLS // len(rows[-1].cells))] if rows else rows
     # One letter a cell: n for a number, m for a missing value, t for text.
     kinds = [
@@ -57,7 +57,7 @@ def find_layout(rows: Sequence[Row], options: ReadOptions) -> Layout:
     body = body[len(body) // 2 :]
     widths = Counter(map(len, body))
     width = max(widths, key=lambda width: (widths[width], width))
-    check_size(0, width)
+    check_size(0, width, options.raster)
     tallies = [Counter(kind[j : j + 1] for kind in body) for j in range(width)]
     numeric = [j for j, tally in enumerate(tallies) if tally["n"] >= max(tally["t"], 1)]
     shapes = ["".join(kind.ljust(width, "m")[j] for j in numeric) for kind in kinds]

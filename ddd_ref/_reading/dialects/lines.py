@@ -69,7 +69,7 @@ def blocks(stream: IO[bytes], encoding: str, errors: str, skip: int) -> Iterator
             if not text.endswith("\n"):
                 text += "\n"
             if "\0" in text:
-                raise InputError("This is not text, .npy, .npz, Parquet or .xlsx. If it is text, give --encoding.")
+                raise InputError("This is neither text nor a known binary format. If it is text, give --encoding.")
             _check_lengths(text)
             if '"' in text:
                 text = _join_quoted(Block(first, text), reader)

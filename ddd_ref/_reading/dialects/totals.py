@@ -16,7 +16,7 @@ _LABEL = re.compile(
 def drop_totals(table: Table) -> None:
     """Remove the last rows if their first cell is a label such as 'Total'."""
     first = next((column for column in table.columns if not column.is_empty), None)
-    if first is None:
+    if first is None or table.groups is not None:
         return
     end = len(table)
     while _is_label(first, end - 1):
@@ -32,7 +32,7 @@ def drop_totals(table: Table) -> None:
 
 def totals_warning(table: Table, used: list[int]) -> list[str]:
     """A warning if the last row has no label but holds the sum of a used column."""
-    for values in (table.columns[j].values for j in used if len(table) > 10):
+    for values in (table.columns[j].values for j in used if len(table) > 10 and not table.grid):
         above = values[:-1][np.isfinite(values[:-1])]
         if abs(values[-1]) > np.abs(above).max(initial=0) and abs((above / values[-1]).sum() - 1) < 1e-4:
             return [f"{table.place(len(table) - 1).capitalize()} looks like a row of totals. If it is, delete it."]

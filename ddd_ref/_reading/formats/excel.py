@@ -1,10 +1,13 @@
 """Read a sheet of an .xlsx workbook."""
 
+import re
 import warnings
-from collections.abc import Iterator
-from contextlib import closing
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack, closing
+from functools import partial
 from itertools import islice
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 from ...protocol import InputError
 from ..dialects.cells import column_of, is_number, missing_words
@@ -12,48 +15,109 @@ from ..dialects.decimal_mark import DecimalMark
 from ..dialects.layout import HEAD_ROWS, Row, find_layout
 from ..read_options import ReadOptions
 from ..table import Table, check_size, listed, quoted
+from ..values import RECALCULATE, UNCALCULATED
+from .extras import library
+
+_FORMULA = re.compile(rb"[<:]f[ >]")
+_CHUNK = 2**20
+
+
+class Sheet(NamedTuple):
+    """``rows`` gives the values in each row, from the first."""
+
+    title: str
+    is_visible: bool
+    rows: Callable[[], Iterable[Sequence[Any]]]
 
 
 def read_excel(stream: IO[bytes], options: ReadOptions) -> Table:
     """The chosen sheet, or the only one with numbers. A formula gives the value last saved with it."""
-    try:
-        from openpyxl import load_workbook
-    except ImportError:
-        raise InputError("Reading .xlsx needs the extra [excel]: pip install openpyxl") from None
-
-    with warnings.catch_warnings():
+    load = partial(library("openpyxl", "excel", ".xlsx").load_workbook, stream, read_only=True, keep_links=False)
+    with warnings.catch_warnings(), ExitStack() as stack:
         # openpyxl warns about styles and extensions that it would lose on saving.
         warnings.simplefilter("ignore")
-        with closing(load_workbook(stream, read_only=True, data_only=True, keep_links=False)) as book:
-            sheet = _choose_sheet(book.worksheets, options.table)
-            table = _table(list(_rows(sheet, options.skip_lines)), options)
-            if len(book.worksheets) > 1:
-                table.notes.insert(0, f"The sheet {quoted(sheet.title)} is read.")
+        book = stack.enter_context(closing(load(data_only=True)))
+        formulas = stack.enter_context(closing(load(data_only=False))) if _has_formulas(stream) else None
+        sheets = [
+            Sheet(sheet.title, sheet.sheet_state == "visible", partial(_values, sheet, formulas))
+            for sheet in book.worksheets
+        ]
+        return sheet_table(sheets, options)
+
+
+def _has_formulas(stream: IO[bytes]) -> bool:
+    """A quick look, which spares a workbook of plain values a second reading."""
+    with zipfile.ZipFile(stream) as archive:
+        for name in (name for name in archive.namelist() if "worksheets/" in name):
+            with archive.open(name) as member:
+                if any(_FORMULA.search(chunk) for chunk in iter(partial(member.read, _CHUNK), b"")):
+                    return True
+    return False
+
+
+def _values(sheet: Any, formulas: Any) -> Iterator[Sequence[Any]]:
+    """The rows of a sheet, with a mark for each formula that has no result."""
+    # Some programs declare a wrong size, which would cut the sheet short.
+    sheet.reset_dimensions()
+    if formulas is None:
+        yield from sheet.iter_rows(values_only=True)
+        return
+    written = formulas[sheet.title]
+    written.reset_dimensions()
+    # XlsxWriter saves 0 for every formula, and asks for them to be calculated on opening.
+    results = (cell.value for row in _paired(sheet, written) for cell, is_formula in row if is_formula)
+    asks = getattr(formulas.calculation, "fullCalcOnLoad", False)
+    are_placeholders = asks and all(result in (0, None) for result in results)
+    for row in _paired(sheet, written):
+        # A formula that gave the empty text has the type of text.
+        yield [
+            UNCALCULATED
+            if is_formula and cell.data_type == "n" and (cell.value is None or are_placeholders)
+            else cell.value
+            for cell, is_formula in row
+        ]
+
+
+def _paired(sheet: Any, written: Any) -> Iterator[list[tuple[Any, bool]]]:
+    for cells, sources in zip(sheet.iter_rows(), written.iter_rows(), strict=True):
+        yield [(cell, source.data_type == "f") for cell, source in zip(cells, sources, strict=True)]
+
+
+def sheet_table(sheets: list[Sheet], options: ReadOptions) -> Table:
+    """The table in the sheet that --table names, or in the only one with numbers."""
+    sheet = _choose_sheet(sheets, options)
+    rows = list(_rows(sheet, options, options.skip_lines))
+    try:
+        table = _table(rows, options)
+    except InputError:
+        if any(UNCALCULATED in cells for _, cells in rows):
+            raise InputError(f"The sheet {quoted(sheet.title)} has {RECALCULATE}") from None
+        raise
+    if len(sheets) > 1:
+        table.notes.insert(0, f"The sheet {quoted(sheet.title)} is read.")
     return table
 
 
-def _choose_sheet(sheets: list[Any], wanted: str | None) -> Any:
-    if wanted is not None:
+def _choose_sheet(sheets: list[Sheet], options: ReadOptions) -> Sheet:
+    if (wanted := options.table) is not None:
         for sheet in sheets:
             if sheet.title.strip().casefold() == wanted.strip().casefold():
                 return sheet
         raise InputError(f"There is no sheet {quoted(wanted)}. The sheets are {listed(s.title for s in sheets)}.")
-    filled = [sheet for sheet in sheets if sheet.sheet_state == "visible" and _has_numbers(sheet)]
+    filled = [sheet for sheet in sheets if sheet.is_visible and _has_numbers(sheet, options)]
     if len(filled) > 1:
         raise InputError(f"The sheets {listed(s.title for s in filled)} all hold numbers. Choose one with --table.")
     return (filled or sheets)[0]
 
 
-def _has_numbers(sheet: Any) -> bool:
-    return any(is_number(str(cell)) for _, cells in islice(_rows(sheet, 0), HEAD_ROWS) for cell in cells)
+def _has_numbers(sheet: Sheet, options: ReadOptions) -> bool:
+    return any(is_number(str(cell)) for _, cells in islice(_rows(sheet, options, 0), HEAD_ROWS) for cell in cells)
 
 
-def _rows(sheet: Any, skip: int) -> Iterator[tuple[int, list[float | str]]]:
+def _rows(sheet: Sheet, options: ReadOptions, skip: int) -> Iterator[tuple[int, list[float | str]]]:
     """The rows that are not empty, each up to its last filled cell."""
-    # Some programs declare a wrong size, which would cut the sheet short.
-    sheet.reset_dimensions()
     width = 0
-    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+    for line, values in enumerate(sheet.rows(), 1):
         cells: list[float | str] = [
             float(value) if type(value) in (int, float) else "" if value is None else str(value).strip()
             for value in values
@@ -61,7 +125,7 @@ def _rows(sheet: Any, skip: int) -> Iterator[tuple[int, list[float | str]]]:
         while cells and cells[-1] == "":
             cells.pop()
         width = max(width, len(cells))
-        check_size(line, width)
+        check_size(line, width, options.raster)
         if cells and line > skip:
             yield line, cells
 

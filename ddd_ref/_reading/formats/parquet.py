@@ -4,19 +4,15 @@ from typing import IO, Any
 
 import numpy as np
 
-from ...protocol import InputError
+from ..grids.typed import typed_column
 from ..read_options import ReadOptions
 from ..table import Column, Table, check_bytes, check_size
-from .arrays import typed_column
+from .extras import library
 
 
 def read_parquet(stream: IO[bytes], options: ReadOptions) -> Table:
     """The columns of a Parquet file."""
-    try:
-        import pyarrow.parquet as pq
-    except ImportError:
-        raise InputError("Reading Parquet needs the extra [parquet]: pip install pyarrow") from None
-
+    pq = library("pyarrow.parquet", "parquet", "Parquet")
     file = pq.ParquetFile(stream)
     metadata = file.metadata
     check_size(metadata.num_rows, metadata.num_columns)

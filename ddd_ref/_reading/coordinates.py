@@ -1,0 +1,45 @@
+"""Know coordinates by their names, in formats that are made for positions."""
+
+import re
+
+import numpy as np
+
+from .columns import objection
+from .table import Table
+
+FIRST, LAST, ALL = slice(1), slice(-1, None), slice(None)
+
+_DIRECTIONS = {
+    "x": re.compile(r"x|east(?:ing)?|lon|long|longitude"),
+    "y": re.compile(r"y|north(?:ing)?|lat|latitude"),
+    "z": re.compile(r"z|elev|elevation|depth|rl"),
+}
+_TRIMMINGS = re.compile(
+    r"\s*[(\[].*|^(?:coordinate|nav_|utm_?|grid_?)|[ _-]?(?:location|loc|coord|coordinate|utm|pos)$"
+)
+
+
+def direction(name: str) -> str | None:
+    """'x', 'y' or 'z' for a name such as 'Easting (m)', or else None."""
+    bare = _TRIMMINGS.sub("", name.strip().lower())
+    return next((axis for axis, pattern in _DIRECTIONS.items() if pattern.fullmatch(bare)), None)
+
+
+def state_positions(table: Table, outputs: slice, axes: str = "xyz") -> bool:
+    """Make the coordinates the inputs, if there are an x and a y, and this part of the rest the outputs."""
+    numeric = [j for j, column in enumerate(table.columns) if not column.is_text and not column.is_empty]
+    directions = {j: direction(table.columns[j].name) for j in numeric}
+    first = {axis: j for j, axis in reversed(directions.items())}
+    rest = [j for j in numeric if directions[j] is None and varies(table, j) and not objection(table, j)]
+    if "x" not in first or "y" not in first or not (rest or "z" in first):
+        return False
+    table.inputs = [first[axis] for axis in axes if axis in first and (rest or axis != "z")]
+    table.outputs = rest[outputs] or [first["z"]]
+    table.basis = "The names suggest"
+    return True
+
+
+def varies(table: Table, position: int) -> bool:
+    """Whether a column has text, or more than one number."""
+    column = table.columns[position]
+    return column.text_count > 0 or bool(np.fmin.reduce(column.values) < np.fmax.reduce(column.values))

@@ -1,0 +1,75 @@
+"""Read GeoTIFF files, with rasterio."""
+
+import warnings
+from typing import IO, Any
+
+import numpy as np
+
+from ..._base import limits
+from ...protocol import FloatArray, InputError
+from ..columns import folded
+from ..grids.raster import raster_table
+from ..read_options import ReadOptions, items
+from ..table import Table, check_bytes, check_size, listed, quoted
+from .extras import library
+
+# GDAL would look beside a file for its mask, overviews and position. A copy in memory has nothing beside it.
+_ALONE = {"GDAL_DISABLE_READDIR_ON_OPEN": "EMPTY_DIR", "GDAL_PAM_ENABLED": "NO", "GDAL_GEOREF_SOURCES": "INTERNAL"}
+
+
+def read_geotiff(stream: IO[bytes], options: ReadOptions) -> Table:
+    """A band over the centres of its cells."""
+    rasterio = library("rasterio", "raster", "GeoTIFF")
+    with warnings.catch_warnings(), rasterio.Env(**_ALONE), rasterio.MemoryFile(stream.read()) as copy:
+        warnings.simplefilter("ignore")
+        with copy.open(driver="GTiff") as image:
+            # GDAL opens the file that this names as soon as it is asked for a mask.
+            if image.tags(ns="OVERVIEWS"):
+                raise InputError("The file points to another for its overviews. Copy it with gdal_translate.")
+            return _table(image, options)
+
+
+def _table(image: Any, options: ReadOptions) -> Table:
+    names = _band_names(image)
+    chosen = _chosen_bands(names, options)
+    if (cells := image.width * image.height) > limits.ROWS:
+        raise InputError(f"The raster has {cells:,} cells, and the limit is {limits.ROWS:,}. Cut out a part of it.")
+    check_size(cells, 2 + len(chosen))
+    # A tile is unpacked whole, and may hold every band.
+    rows, columns = image.block_shapes[0]
+    check_bytes(rows * columns * image.count * 8)
+    across, down = np.arange(image.width) + 0.5, np.arange(image.height)[:, None] + 0.5
+    t = image.transform
+    layers = {names[band]: _band(image, band) for band in chosen}
+    table = raster_table(t.c + t.a * across + t.b * down, t.f + t.d * across + t.e * down, layers)
+    table.unread = [name for name in names if name not in layers]
+    if table.unread and options.outputs is None and options.table is None:
+        table.notes.append(f"{quoted(names[chosen[0]])} is read. --outputs chooses from {listed(table.unread)}.")
+    if t.is_identity:
+        table.notes.append("The file has no transform, so x and y count cells. A world file beside it is not read.")
+    return table
+
+
+def _band_names(image: Any) -> list[str]:
+    given = [" ".join((text or "").split()) for text in image.descriptions]
+    are_usable = all(given) and len({folded(name) for name in [*given, "x", "y"]}) == len(given) + 2
+    return given if are_usable else [f"band{band}" for band in image.indexes]
+
+
+def _chosen_bands(names: list[str], options: ReadOptions) -> list[int]:
+    """The default output first. A band goes by its name, and in --table also by its number."""
+    known = {folded(name): band for band, name in enumerate(names)}
+    numbered = known | {str(band + 1): band for band in range(len(names))}
+    if options.table is not None and folded(options.table) not in numbered:
+        raise InputError(f"There is no band {quoted(options.table)}. The bands are {listed(names)}.")
+    outputs = [known[folded(name)] for name in items(options.outputs or "") if folded(name) in known]
+    first = numbered[folded(options.table)] if options.table is not None else (outputs or [0])[0]
+    return list(dict.fromkeys([first, *(known[folded(name)] for name in options.named if folded(name) in known)]))
+
+
+def _band(image: Any, band: int) -> FloatArray:
+    if "complex" in image.dtypes[band]:
+        raise InputError("The raster holds complex numbers. Store their parts as separate bands.")
+    cells = image.read(band + 1, masked=True)
+    with np.errstate(all="ignore"):
+        return cells.astype(np.float64).filled(np.nan) * image.scales[band] + image.offsets[band]

@@ -1,0 +1,86 @@
+"""Read netCDF files, with xarray."""
+
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from io import BytesIO
+from typing import IO, Any
+
+import numpy as np
+
+from ..grids.container import container_table
+from ..grids.variables import Index, Variable
+from ..read_options import ReadOptions
+from ..table import Table
+from .extras import library
+from .packing import unpacked
+
+# What the netCDF library leaves in cells that were never written, unless _FillValue says otherwise.
+_DEFAULT_FILLS = {
+    "i2": -32767,
+    "u2": 65535,
+    "i4": -2147483647,
+    "u4": 4294967295,
+    "i8": -9223372036854775806,
+    "u8": 18446744073709551614,
+    "f4": 9.969209968386869e36,
+    "f8": 9.969209968386869e36,
+}
+# Times stay numbers in their own unit, which needs no calendar. xarray would unpack without the valid range.
+_AS_STORED = {"decode_times": False, "decode_timedelta": False, "mask_and_scale": False, "cache": False}
+
+
+def read_classic_netcdf(stream: IO[bytes], options: ReadOptions) -> Table:
+    """A file of versions 1 to 3."""
+    xarray = library("xarray", "netcdf", "netCDF")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        # SciPy closes the stream that it is given, and a file of queries may be read again.
+        stream.seek(0)
+        return _table({"/": xarray.open_dataset(BytesIO(stream.read()), engine="scipy", **_AS_STORED)}, options)
+
+
+def read_netcdf4(stream: IO[bytes], options: ReadOptions) -> Table:
+    """A file of version 4, which must be known to point to no other."""
+    xarray = library("xarray", "netcdf", "netCDF")
+    library("h5netcdf", "netcdf", "netCDF")
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        stream.seek(0)
+        return _table(xarray.open_groups(stream, engine="h5netcdf", phony_dims="sort", **_AS_STORED), options)
+
+
+def _table(groups: dict[str, Any], options: ReadOptions) -> Table:
+    try:
+        return container_table(list(_variables(groups)), options, is_ordered=False)
+    finally:
+        for dataset in groups.values():
+            dataset.close()
+
+
+def _variables(groups: dict[str, Any]) -> Iterator[Variable]:
+    arrays = {
+        f"{group}/{name}".lstrip("/"): (array, name in dataset.coords)
+        for group, dataset in groups.items()
+        for name, array in dataset.variables.items()
+    }
+
+    def nearest(path: str, name: str) -> str:
+        """A group sees the names of those above it."""
+        parents = path.split("/")[:-1]
+        visible = ("/".join([*parents[:depth], name]) for depth in range(len(parents), -1, -1))
+        return next((found for found in visible if found in arrays), name)
+
+    edges = {
+        nearest(path, str(a.attrs.get(key))) for path, (a, _) in arrays.items() for key in ("bounds", "climatology")
+    }
+    for path, (array, is_coordinate) in arrays.items():
+        if path not in edges:
+            dims = tuple(nearest(path, dim) for dim in array.dims)
+            yield Variable(path, array.shape, array.dtype, partial(_fetch, array), dims, is_coordinate)
+
+
+def _fetch(array: Any, index: Index) -> np.ndarray:
+    default = _DEFAULT_FILLS.get(array.dtype.str[1:])
+    fills = [] if default is None or "_FillValue" in array.attrs else [float(default)]
+    return unpacked(array[index].values, array.attrs, fills)

@@ -1,0 +1,1 @@
+"""Named arrays, whatever file holds them, as a table: a grid over its axes, or columns side by side."""

@@ -1,0 +1,121 @@
+"""GeoTIFF, LAS and LAZ."""
+
+import io
+import struct
+import sys
+
+import numpy as np
+import pytest
+
+from ddd_ref._reading import ReadOptions, read_samples
+
+CELLS = np.random.default_rng(0).integers(1, 999, (2, 5, 7)).astype(np.int16)
+POINTS = np.random.default_rng(0).integers(0, 10**5, (50, 3)) / 4 + [500_000, 4_000_000, 0]
+
+
+def table(samples):
+    return np.hstack([samples.points, samples.values])
+
+
+@pytest.fixture
+def geotiff(tmp_path):
+    rasterio = pytest.importorskip("rasterio")
+
+    def geotiff(then=lambda image: image.write(CELLS), **about):
+        usual = {
+            "width": 7,
+            "height": 5,
+            "count": 2,
+            "dtype": "int16",
+            "transform": rasterio.Affine(2, 1, 50, 0.5, -3, 90),
+        }
+        with rasterio.open(tmp_path / "a.tif", "w", driver="GTiff", **usual | about) as image:
+            then(image)
+        return (tmp_path / "a.tif").read_bytes()
+
+    return geotiff
+
+
+def las(compress=False, point_format=3):
+    laspy = pytest.importorskip("laspy")
+    cloud = laspy.create(point_format=point_format)
+    cloud.header.scales, cloud.header.offsets = [0.25] * 3, [500_000, 4_000_000, 0]
+    cloud.x, cloud.y, cloud.z = POINTS.T
+    cloud.intensity, cloud.point_source_id, cloud.withheld = np.arange(50) * 3, np.arange(50) % 2, np.arange(50) == 0
+    cloud.write(stream := io.BytesIO(), do_compress=compress)
+    return stream.getvalue()
+
+
+def test_a_turned_raster_with_no_data_and_a_scale(read, geotiff):
+    expected = []
+
+    def fill(image):
+        image.write(CELLS)
+        image.scales, image.offsets = (0.5, 1), (100, 0)
+        expected.extend([*image.xy(*cell), v / 2 + 100] for cell, v in np.ndenumerate(CELLS[0]) if v != image.nodata)
+
+    samples = read(geotiff(fill, nodata=CELLS[0, 1, 2], compress="deflate"))
+    assert (table(samples).tolist(), samples.unused) == (expected, ["band2"])
+    assert "cell (row 1, column 2)" in samples.notes[-1]
+
+
+def test_choosing_bands(read, refusal, geotiff):
+    for options in ({"table": "2"}, {"outputs": "band2"}):
+        assert read(geotiff(), **options).values.ravel().tolist() == CELLS[1].ravel().tolist()
+    assert read(geotiff(), outputs="band2,band1").values[0].tolist() == CELLS[::-1, 0, 0].tolist()
+    assert "no band '3'" in refusal(geotiff(), table="3")
+
+
+def test_files_beside_a_raster_or_named_in_it_are_not_read(refusal, geotiff, tmp_path):
+    geotiff()
+    band = f'<PAMRasterBand band="1"><NoDataValue>{CELLS[0, 0, 0]}</NoDataValue></PAMRasterBand>'
+    (tmp_path / "a.tif.aux.xml").write_text(f"<PAMDataset>{band}</PAMDataset>")
+    assert read_samples(str(tmp_path / "a.tif"), ReadOptions()).dropped == 0
+    pointing = geotiff(lambda image: image.update_tags(ns="OVERVIEWS", OVERVIEW_FILE=str(tmp_path / "b.tif")))
+    assert "points to another" in refusal(pointing)
+    assert "virtual raster" in refusal('<VRTDataset rasterXSize="7" rasterYSize="5"></VRTDataset>')
+
+
+def test_rasters_that_are_too_large_or_damaged(refusal, geotiff):
+    huge = geotiff(lambda image: None, width=30_000, height=30_000, sparse_ok=True, tiled=True)
+    assert "900,000,000 cells" in refusal(huge)
+    assert "damaged" in refusal(geotiff()[:-40])
+
+
+@pytest.mark.parametrize(("compress", "point_format"), [(False, 3), (True, 6)])
+def test_lidar(read, refusal, compress, point_format):
+    samples = read(content := las(compress, point_format))
+    assert (samples.inputs, samples.outputs, samples.labels) == (["x", "y"], ["z"], {})
+    assert np.array_equal(table(samples), POINTS[1:])
+    assert "withheld" in samples.notes[0]
+    assert "cut short" in refusal(content[:-68])
+
+
+def test_attributes_of_points_by_name(save, refusal):
+    samples = read_samples(save(las()), ReadOptions(outputs="Intensity"), groups="point_source_id")
+    assert np.array_equal(table(samples), np.c_[POINTS[:, :2], np.arange(50) * 3])
+    assert samples.groups.tolist() == [0, 1] * 25
+    assert "Did you mean 'intensity'" in refusal(las(), outputs="intense")
+
+
+@pytest.mark.parametrize(("offset", "expected"), [(100, "damaged"), (107, "limit")], ids=["records", "points"])
+def test_counts_in_a_lidar_header_are_checked_first(refusal, offset, expected):
+    content = bytearray(las())
+    struct.pack_into("<I", content, offset, 4_000_000_000)
+    assert expected in refusal(bytes(content))
+
+
+@pytest.mark.parametrize(
+    ("start", "module", "extra"),
+    [
+        (b"II*\0", "rasterio", "raster"),
+        (b"LASF".ljust(24) + b"\x01", "laspy", "lidar"),
+        (b"\x89HDF\r\n", "h5py", "hdf5"),
+        (b"\x89HDF\r\n _NCProperties", "h5py", "netcdf"),
+        (b"CDF\x01", "xarray", "netcdf"),
+        (b"\xd0\xcf\x11\xe0", "python_calamine", "workbooks"),
+    ],
+)
+def test_a_missing_extra_is_named(refusal, monkeypatch, start, module, extra):
+    monkeypatch.setitem(sys.modules, module, None)
+    assert f"needs the extra [{extra}]: pip install" in refusal(start)
