@@ -14,6 +14,7 @@ _DIRECTIONS = {
     "y": re.compile(r"y|north(?:ing)?|lat|latitude"),
     "z": re.compile(r"z|elev|elevation|depth|rl"),
 }
+_DEGREES = re.compile("lon|lat", re.I)
 _TRIMMINGS = re.compile(
     r"\s*[(\[].*|^(?:coordinate|nav_|utm_?|grid_?)|[ _-]?(?:location|loc|coord|coordinate|utm|pos)$"
 )
@@ -29,7 +30,9 @@ def state_positions(table: Table, outputs: slice, axes: str = "xyz") -> bool:
     """Make the coordinates the inputs, if there are an x and a y, and this part of the rest the outputs."""
     numeric = [j for j, column in enumerate(table.columns) if not column.is_text and not column.is_empty]
     directions = {j: direction(table.columns[j].name) for j in numeric}
-    first = {axis: j for j, axis in reversed(directions.items())}
+    # A file may have both map coordinates and degrees, which must not be mixed.
+    order = sorted(numeric, key=lambda j: bool(_DEGREES.search(table.columns[j].name)))
+    first = {directions[j]: j for j in reversed(order)}
     rest = [j for j in numeric if directions[j] is None and varies(table, j) and not objection(table, j)]
     if "x" not in first or "y" not in first or not (rest or "z" in first):
         return False

@@ -198,6 +198,8 @@ def test_positions_that_are_not_axes(read, netcdf):
     columns = {name: ("index", cells) for name, cells in zip("qpa", DATA.T, strict=True)}
     assert np.array_equal(table(read(netcdf(columns, {"index": np.arange(40)}))), DATA)
     assert np.array_equal(table(read(netcdf({"y": ("n", DATA[:, 2]), "X": (("n", "d"), DATA[:, :2])}))), DATA)
+    series = read(netcdf(columns, {"index": np.arange(40) / 2}), outputs="a")
+    assert np.array_equal(table(series), np.c_[np.arange(40) / 2, DATA[:, 2]])
     assert "counted from 0" in read(netcdf({"z": (("j", "i"), np.ones((3, 30)))})).notes[0]
 
 

@@ -71,6 +71,8 @@ def test_tecplot_zones_of_other_times_are_left_out(read):
     assert np.array_equal(table(read(text)), DATA)
     assert np.array_equal(table(read(text, table="later")), later)
     assert np.array_equal(table(read(TECPLOT + "ZONE I=12, SOLUTIONTIME=2\n" + rows(DATA + 1))), DATA)
+    steps = [rows(np.c_[DATA[:, :2], DATA[:, 1:] + step]) for step in (0, 1)]
+    assert len(read("VARIABLES = X Y U V\nZONE I=12\n" + "ZONE I=12\n".join(steps)).points) == 12
     fields = read("VARIABLES = X Y Z U V\n" + rows(np.c_[DATA[:, :2], np.zeros(12), DATA[:, 1:]]))
     assert (fields.inputs, fields.outputs) == (["X", "Y"], ["U", "V"])
 
@@ -82,6 +84,11 @@ def test_geosoft_lines_are_groups_unless_a_column_is_named(read, save):
     text = "/ X Y FLIGHT MAG\nLine 1\n.5 .5 7 .1\nLine 2\n.6 .7 7 .2\n.7 .2 9 .3\n"
     named = read_samples(save(text), ReadOptions(), groups="flight")
     assert (named.groups.tolist(), named.groups_from_format, named.inputs) == ([0, 0, 1], False, ["X", "Y"])
+
+
+def test_map_coordinates_are_not_mixed_with_degrees(read):
+    text = "/ EASTING LATITUDE LONGITUDE NORTHING TMI\nLine 1\n" + rows(np.c_[DATA, DATA[:, :2]])
+    assert read(text).inputs == ["EASTING", "NORTHING"]
 
 
 def test_an_esri_grid_lies_on_the_centres_of_its_cells(read):

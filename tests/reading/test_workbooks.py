@@ -14,7 +14,7 @@ ROWS = [["a", "b", "c"], *DATA.tolist()]
 WITH_FORMULAS = [[*row, "y" if line == 1 else f"=A{line}*2"] for line, row in enumerate(ROWS, 1)]
 
 
-def xlsx(rows, result=None):
+def xlsx(rows, result=None, is_stale=True):
     """``result`` takes the place of the empty one that openpyxl saves with a formula."""
     book = pytest.importorskip("openpyxl").Workbook()
     for row in rows:
@@ -23,6 +23,7 @@ def xlsx(rows, result=None):
     with zipfile.ZipFile(stream) as source, zipfile.ZipFile(edited := io.BytesIO(), "w") as target:
         for name in source.namelist():
             text = source.read(name).replace(b"<v></v>", b"<v />").replace(b"<v/>", b"<v />")
+            text = text if is_stale else text.replace(b'fullCalcOnLoad="1"', b"")
             if result == "":
                 text = text.replace(b'"><f>', b'" t="str"><f>')
             target.writestr(name, text if result is None else text.replace(b"<v />", f"<v>{result}</v>".encode()))
@@ -89,6 +90,7 @@ def test_formulas_that_were_never_calculated(refusal, write):
 
 def test_formulas_that_do_no_harm(read, refusal):
     assert read(xlsx(WITH_FORMULAS, result=2.5)).values.ravel().tolist() == [2.5] * 6
+    assert read(xlsx(WITH_FORMULAS, result=0, is_stale=False)).values.ravel().tolist() == [0] * 6
     assert read(xlsx(WITH_FORMULAS, result="")).outputs == ["c"]
     assert read(xlsx(WITH_FORMULAS), inputs="a", outputs="c").values.ravel().tolist() == DATA[:, 2].tolist()
     assert len(read(xlsx([*ROWS, ["Total", "=SUM(B2:B7)", "=SUM(C2:C7)"]])).values) == 6

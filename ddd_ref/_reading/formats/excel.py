@@ -38,8 +38,9 @@ def read_excel(stream: IO[bytes], options: ReadOptions) -> Table:
         warnings.simplefilter("ignore")
         book = stack.enter_context(closing(load(data_only=True)))
         formulas = stack.enter_context(closing(load(data_only=False))) if _has_formulas(stream) else None
+        is_stale = _asks_for_calculation(stream)
         sheets = [
-            Sheet(sheet.title, sheet.sheet_state == "visible", partial(_values, sheet, formulas))
+            Sheet(sheet.title, sheet.sheet_state == "visible", partial(_values, sheet, formulas, is_stale))
             for sheet in book.worksheets
         ]
         return sheet_table(sheets, options)
@@ -55,7 +56,13 @@ def _has_formulas(stream: IO[bytes]) -> bool:
     return False
 
 
-def _values(sheet: Any, formulas: Any) -> Iterator[Sequence[Any]]:
+def _asks_for_calculation(stream: IO[bytes]) -> bool:
+    # openpyxl says yes wherever the file does not say no.
+    with zipfile.ZipFile(stream) as archive:
+        return bool(re.search(rb'fullCalcOnLoad="(?:1|true)"', archive.read("xl/workbook.xml")))
+
+
+def _values(sheet: Any, formulas: Any, is_stale: bool) -> Iterator[Sequence[Any]]:
     """The rows of a sheet, with a mark for each formula that has no result."""
     # Some programs declare a wrong size, which would cut the sheet short.
     sheet.reset_dimensions()
@@ -66,8 +73,7 @@ def _values(sheet: Any, formulas: Any) -> Iterator[Sequence[Any]]:
     written.reset_dimensions()
     # XlsxWriter saves 0 for every formula, and asks for them to be calculated on opening.
     results = (cell.value for row in _paired(sheet, written) for cell, is_formula in row if is_formula)
-    asks = getattr(formulas.calculation, "fullCalcOnLoad", False)
-    are_placeholders = asks and all(result in (0, None) for result in results)
+    are_placeholders = is_stale and all(result in (0, None) for result in results)
     for row in _paired(sheet, written):
         # A formula that gave the empty text has the type of text.
         yield [

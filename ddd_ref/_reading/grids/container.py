@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from ..._base import limits
 from ...protocol import InputError
+from ..coordinates import direction
 from ..read_options import ReadOptions, items
 from ..table import Table
 from .axes import with_axes
@@ -33,8 +34,7 @@ def _grid(variables: list[Variable], options: ReadOptions) -> Table | None:
     family = [v for v in variables if v.dims and set(v.dims) <= set(leader.dims)]
     coordinates = [v for v in family if v.is_coordinate and v.is_numeric]
     if len(leader.dims) == 1:
-        # One coordinate beside several variables is the index of a table, as pandas would write it.
-        is_grid = any(v.path not in v.dims for v in coordinates) or (coordinates and len(family) == 2)
+        is_grid = _is_placed(family, coordinates)
     else:
         is_grid = options.raster or not _is_matrix_of_inputs(leader, family, coordinates)
     if not is_grid:
@@ -44,9 +44,9 @@ def _grid(variables: list[Variable], options: ReadOptions) -> Table | None:
 
 def _leader(variables: list[Variable], options: ReadOptions) -> Variable | None:
     """The array that sets the grid: the first of --outputs, or else the first of the largest."""
-    if options.table is not None and not any(
-        f"/{options.table.strip('/')}/".lower() in f"/{v.path}/".lower() for v in variables
-    ):
+    table = f"/{(options.table or '').strip('/')}/".lower()
+    if options.table is not None and not any(table in f"/{v.path}/".lower() for v in variables):
+        # It may name an array of one cell, which is not among these.
         return None
     pool = [v for v in in_table(variables, options) if v.is_numeric]
     named = called(pool, [options.outputs or "", *items(options.outputs or "")])
@@ -64,6 +64,14 @@ def _grid_of_unnamed(variables: list[Variable], leader: Variable, options: ReadO
     table = grid_table(variables, leader, options)
     table.notes += notes
     return table
+
+
+def _is_placed(family: list[Variable], coordinates: list[Variable]) -> bool:
+    """Whether coordinates place these vectors, and are not just the index of a table."""
+    if not coordinates or len(family) == 2 or any(v.path not in v.dims for v in coordinates):
+        return bool(coordinates)
+    has_positions = {"x", "y"} <= {direction(v.name) for v in family}
+    return not has_positions and (coordinates[0].dtype.kind == "f" or coordinates[0].is_called("time"))
 
 
 def _is_matrix_of_inputs(leader: Variable, family: list[Variable], coordinates: list[Variable]) -> bool:

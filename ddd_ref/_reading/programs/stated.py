@@ -4,27 +4,28 @@ import re
 
 import numpy as np
 
+from ..columns import folded
 from ..coordinates import varies
 from ..table import Table
 
 _RESPONSE = re.compile(r"(?:response_fn|obj_fn|least_sq_term|nln_(?:in)?eq_con)(?:_\d+)?")
-_POINT = re.compile(r"Points[:_][012]")
+_POINT = re.compile(r"points[:_][012]")
 _PARAVIEW_OWN = re.compile(
-    r"vtk.*|(?:Point|Cell|Process) ID|Block \w+|arc_length|Time(?:Step)?|Points.*|Structured Coo.*"
+    r"vtk.*|(?:point|cell|process) id|block \w+|arc_length|time(?:step)?|points.*|structured coo.*"
 )
 _OBJECTIVE = re.compile(r"value|values_.+")
 
 
 def state_roles(table: Table) -> None:
     """Set the default inputs and outputs, if the header is one of these programs'."""
-    names = [column.name.strip() for column in table.columns]
+    names = [folded(column.name) for column in table.columns]
     for state in (_dakota, _paraview, _optuna):
         if table.inputs is None and table.outputs is None:
             state(table, names)
 
 
 def _dakota(table: Table, names: list[str]) -> None:
-    if names[0].lstrip("%").lower() != "eval_id":
+    if names[0].lstrip("%") != "eval_id":
         return
     data = [j for j, name in enumerate(names) if j and name != "interface" and not table.columns[j].is_empty]
     if len(data) < 2:
@@ -37,13 +38,13 @@ def _dakota(table: Table, names: list[str]) -> None:
 
 
 def _paraview(table: Table, names: list[str]) -> None:
-    points = [j for j, name in enumerate(names) if _POINT.fullmatch(name)]
+    points = sorted((j for j, name in enumerate(names) if _POINT.fullmatch(name)), key=names.__getitem__)
     if len(points) < 2:
         return
     fields = [j for j, name in enumerate(names) if not _PARAVIEW_OWN.fullmatch(name) and not table.columns[j].is_text]
-    if "vtkValidPointMask" in names:
-        _blank(table, fields, table.columns[names.index("vtkValidPointMask")].values == 0, "Points outside the mesh")
-    table.inputs = points + [j for j, name in enumerate(names) if name == "Time"]
+    if "vtkvalidpointmask" in names:
+        _blank(table, fields, table.columns[names.index("vtkvalidpointmask")].values == 0, "Points outside the mesh")
+    table.inputs = points + [j for j, name in enumerate(names) if name == "time"]
     table.outputs = [j for j in fields if varies(table, j)] or None
     table.basis = "ParaView's header gives"
 

@@ -9,7 +9,7 @@ from itertools import groupby
 import numpy as np
 
 from ...protocol import FloatArray, InputError, IntArray
-from ..coordinates import ALL, state_positions
+from ..coordinates import ALL, direction, state_positions
 from ..dialects.lines import Block
 from ..read_options import ReadOptions
 from ..table import Column, Table, check_size, counted, listed, quoted
@@ -44,7 +44,7 @@ def read_tecplot(source: Iterator[Block], options: ReadOptions) -> Table:
     names: list[str] = []
     zones: list[_Zone] = []
     for keyword, text, lines in _records(source):
-        if keyword == "variables":
+        if keyword == "variables" and not zones:
             names = [next(filter(None, found), "") for found in _NAME.findall(text.partition("=")[2])]
         if keyword in ("zone", "variables", "title", "filetype", "datasetauxdata"):
             settings = {key.lower(): value.strip('"') for key, value in _SETTING.findall(text) if keyword == "zone"}
@@ -53,7 +53,7 @@ def read_tecplot(source: Iterator[Block], options: ReadOptions) -> Table:
                 check_size(sum(len(zone.rows) for zone in zones), zone.rows.shape[1])
     if not zones:
         raise InputError("The table has no rows of numbers.")
-    chosen = _chosen(zones, options.table)
+    chosen = _chosen(zones, names, options.table)
     rows = np.concatenate([zone.rows for zone in chosen])
     columns = [
         Column(cells.copy(), name=name) for cells, name in zip(rows.T, names or [""] * rows.shape[1], strict=True)
@@ -128,16 +128,17 @@ def _nodes(settings: dict[str, str]) -> int | None:
     return math.prod(map(int, sizes)) if sizes else None
 
 
-def _chosen(zones: list[_Zone], wanted: str | None) -> list[_Zone]:
+def _chosen(zones: list[_Zone], names: list[str], wanted: str | None) -> list[_Zone]:
     first = zones[0]
     if wanted is None:
         # The same nodes again are another time or case, and together they would pass for noise.
+        axes = [j for j, name in enumerate(names) if direction(name)] or [0, 1][: first.rows.shape[1] - 1]
         return [first] + [
             zone
             for zone in zones[1:]
             if zone.time == first.time
             and zone.rows.shape[1] == first.rows.shape[1]
-            and not np.array_equal(zone.rows[:, :-1][:, :3], first.rows[:, :-1][:, :3])
+            and not np.array_equal(zone.rows[:, axes], first.rows[:, axes])
         ]
     titled = [zone for zone in zones if zone.title.casefold() == wanted.strip().casefold()]
     numbered = [zone for number, zone in enumerate(zones, 1) if str(number) == wanted.strip()]
