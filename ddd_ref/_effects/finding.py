@@ -1,0 +1,47 @@
+"""Locate queries among points that were projected onto a few inputs."""
+
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from .._geometry.coordinates import bounding_box, flat_direction
+from .._geometry.locating import locate
+from .._method.normalisation import Normalisation
+from ..protocol import INSIDE, Backend, BoolArray, FloatArray, IntArray, Request
+
+_THINNEST = 1e-5  # As for a whole table: a column computed from others and saved to six digits is flat.
+
+
+class Finder(NamedTuple):
+    backend: Backend
+    threads: int
+    cancelled: threading.Event
+
+    @property
+    def most_inputs(self) -> int:
+        return self.backend.dimensions[-1]
+
+    def __call__(self, points: FloatArray, queries: FloatArray) -> tuple[IntArray, FloatArray, BoolArray]:
+        """Each query's vertices and weights, and whether it is inside. Both arrays are in the unit cube."""
+        count, dim = queries.shape
+        normalisation = Normalisation.of(np.tile([0.0, 1.0], (dim, 1)), rescale=True)
+        if dim in self.backend.dimensions and _has_volume(points):
+            points, queries = (np.ascontiguousarray(normalisation.working(part)) for part in (points, queries))
+            box, tolerance = bounding_box(points), normalisation.tolerance()
+            request = Request(points, queries, [len(points)], box, tolerance, self.threads, self.cancelled)
+            vertices, weights, status = (part[0] for part in locate(self.backend, request))
+            return vertices, weights, status == INSIDE
+        return np.zeros((count, dim + 1), np.intp), np.zeros((count, dim + 1)), np.zeros(count, bool)
+
+
+def _has_volume(points: FloatArray) -> bool:
+    if len(points) <= points.shape[1]:
+        return False
+    box = bounding_box(points)
+    return bool(np.diff(box).min() > _THINNEST) and flat_direction(points, box, _THINNEST) is None
+
+
+def finder(backend: Backend, threads: int = 1, cancelled: threading.Event | None = None) -> Finder:
+    """What ``explore`` takes as ``find``, on a backend that is prepared."""
+    return Finder(backend, threads, cancelled or threading.Event())

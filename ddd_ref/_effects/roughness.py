@@ -1,0 +1,116 @@
+"""Find the inputs in which a mesh explains what the terms could not, and the few that fix all the others."""
+
+import itertools
+import math
+
+import numpy as np
+
+from ..protocol import FloatArray
+from .meshes import Meshes, Subset
+from .trends.squares import dot
+
+MOST_ROUGH = 4  # In more inputs a mesh on a few thousand rows explains little.
+_SURE = 3.3  # Standard errors by which a mesh must beat the one without its last input. Hundreds are tried.
+_LEAST_FALL = 0.1
+_FIXED = 0.05  # An input is fixed by others if their mesh predicts it to this share of its spread.
+_MOST_CHARTS = 60
+
+
+def _squares(meshes: Meshes, subset: Subset, residuals: FloatArray) -> FloatArray:
+    """Each row's squared residual, or NaN if it has none."""
+    if not subset:
+        return residuals**2
+    squares, mesh = np.full(len(residuals), np.nan), meshes[subset]
+    squares[mesh.rows] = mesh(residuals) ** 2
+    return squares
+
+
+def _fall(meshes: Meshes, before: Subset, after: Subset, residuals: FloatArray) -> tuple[float, bool]:
+    """The share of the squares that goes from one mesh to the other, and whether that is more than chance."""
+    old, new = _squares(meshes, before, residuals), _squares(meshes, after, residuals)
+    both = ~np.isnan(old + new)
+    if both.sum() < 10 or not old[both].any():
+        return 0.0, False
+    old, new = old[both], new[both]
+    # Roots weigh all rows, where squares would leave the verdict to the few beside a peak.
+    change = np.bincount(meshes.sample.units[both], np.sqrt(old) - np.sqrt(new)).astype(float)
+    fall = float(1 - new.sum() / old.sum())
+    errors = min(
+        _SURE * math.sqrt(meshes[after].echo), 0.7 * math.sqrt(np.count_nonzero(change))
+    )  # Few groups could never reach more.
+    return fall, fall > _LEAST_FALL and change.sum() > errors * math.sqrt(dot(change, change))
+
+
+def _likely_pairs(meshes: Meshes, inputs: list[int], residuals: FloatArray) -> list[Subset]:
+    """The pair on whose chequerboard the residuals differ most. That is far cheaper than a mesh for each."""
+    side = max(int(math.sqrt(len(residuals) / 5)), 2)
+    bins = (meshes.sample.columns * side).astype(np.intp).clip(0, side - 1)
+
+    def contrast(pair: Subset) -> float:
+        boxes = bins[pair[0]] * side + bins[pair[1]]
+        counts = np.bincount(boxes)
+        return float((np.bincount(boxes, residuals) ** 2 / np.maximum(counts, 1)).sum() / np.count_nonzero(counts))
+
+    return [max(itertools.combinations(inputs, 2), key=contrast)] if len(inputs) > 1 else []
+
+
+def rough_inputs(meshes: Meshes, inputs: list[int], ranked: list[int], residuals: FloatArray) -> Subset:
+    """``ranked`` are the inputs that the terms found to bend the output, the strongest first."""
+    dim, most = meshes.sample.dim, min(MOST_ROUGH, meshes.find.most_inputs)
+    smooth = [j for j in inputs if j < dim]
+    tried = [(j,) for j in smooth] + _likely_pairs(meshes, smooth, residuals)
+    tried += [tuple(ranked[:count]) for count in range(2, min(len(ranked), most) + 1)]
+    if 2 < len(smooth) <= most:
+        tried.append(tuple(smooth))
+    best: Subset = ()
+    while tried:
+        falls = {subset: _fall(meshes, best, subset, residuals) for subset in tried}
+        if not (sure := [subset for subset in tried if falls[subset][1]]):
+            break
+        best = max(sure, key=lambda subset: falls[subset][0])
+        others = [j for j in dict.fromkeys([*ranked, *inputs]) if j not in best]
+        tried = [(*best, j) for j in others if j >= dim or sum(i < dim for i in best) < most]
+    return needed_inputs(meshes, best, residuals)
+
+
+def needed_inputs(meshes: Meshes, subset: Subset, residuals: FloatArray) -> Subset:
+    """Those without which the mesh explains less of the residuals. None if it explains nothing."""
+    if not subset or not _fall(meshes, (), subset, residuals)[1]:
+        return ()
+    for j in subset[::-1]:
+        fewer = tuple(i for i in subset if i != j)
+        if any(i < meshes.sample.dim for i in fewer) and not _fall(meshes, fewer, subset, residuals)[1]:
+            subset = fewer
+    return tuple(sorted(subset))
+
+
+def lost_without(meshes: Meshes, rough: Subset, column: int, residuals: FloatArray) -> float:
+    """The variance of the residuals that the mesh explains only with this input."""
+    fewer = _squares(meshes, tuple(j for j in rough if j != column), residuals)
+    return max(float(np.nanmean(fewer) - np.nanmean(_squares(meshes, rough, residuals))), 0.0)
+
+
+def _dimension(points: FloatArray) -> float:
+    """How fast the number of neighbours grows with the distance (Levina and Bickel, 2004)."""
+    from scipy.spatial import cKDTree
+
+    distances = cKDTree(points).query(points[:100], 11)[0][:, 1:] + 1e-12
+    return 1 / max(float(np.log(distances[:, -1:] / distances[:, :-1]).mean()), 1e-3)
+
+
+def chart(meshes: Meshes) -> list[int] | None:
+    """If the points lie on a curve or surface, up to three inputs that fix all the others."""
+    sample = meshes.sample
+    columns = sample.columns[: sample.dim]
+    if sample.dim < 2 or sample.size < 30 or (found := _dimension(columns.T)) > min(sample.dim - 0.6, 3.6):
+        return None
+    spreads = columns.std(axis=1) + 1e-300
+
+    def doubt(subset: Subset) -> float:
+        return float((np.sqrt((meshes[subset](columns) ** 2).mean(axis=1)) / spreads).max())
+
+    for count in range(max(round(found), 1), min(round(found) + 1, sample.dim - 1, 3) + 1):
+        subsets = sorted(itertools.combinations(range(sample.dim), count), key=max)[:_MOST_CHARTS]
+        if doubt(best := min(subsets, key=doubt)) < _FIXED:
+            return list(best)
+    return None

@@ -1,0 +1,94 @@
+"""The terms that a trend is made of. Each is a product of factors, and each factor depends on one input."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from ...protocol import FloatArray
+
+POWER, KINK, BUMP, LEVEL = range(4)
+_BLOCK = 16_384  # Rows of a large table that are evaluated at once.
+
+
+class Factor(NamedTuple):
+    """A Legendre polynomial of degree ``at``, a kink or a Gaussian bump at ``at``, or the level ``at`` of a code."""
+
+    input: int
+    kind: int
+    at: float
+    width: float = 0.0
+
+
+Term = tuple[Factor, ...]
+
+
+def power(column: int, degree: float = 1) -> Factor:
+    return Factor(column, POWER, degree)
+
+
+def times(term: Term, factor: Factor) -> Term:
+    """The term with this factor, in place of any other in the same input."""
+    return tuple(sorted([*(other for other in term if other.input != factor.input), factor]))
+
+
+def inputs_of(terms: Iterable[Term]) -> set[int]:
+    return {factor.input for term in terms for factor in term}
+
+
+def is_straight(term: Term) -> bool:
+    """Whether the term is a slope in one input, or only shifts the output by the discrete ones."""
+    return all(factor.kind == LEVEL for factor in term) or term == (power(term[0].input),)
+
+
+class Factors:
+    """The values of factors and terms at some rows."""
+
+    def __init__(self, columns: FloatArray) -> None:
+        self.columns = columns
+        self._known: dict[Factor, FloatArray] = {}
+
+    def _compute(self, factor: Factor) -> FloatArray:
+        column, at = self.columns[factor.input], factor.at
+        if factor.kind == KINK:
+            return np.abs(column - at) - (at**2 + (1 - at) ** 2) / 2  # Less its mean, as the polynomials have none.
+        if factor.kind == BUMP:
+            return np.exp(-np.minimum(((column - at) / factor.width) ** 2 / 2, 30))
+        if factor.kind == LEVEL:
+            return (column == at).astype(float)
+        if at <= 1:
+            return 2 * column - 1 if at else np.ones(len(column))
+        first, last, before = (self[power(factor.input, degree)] for degree in (1, at - 1, at - 2))
+        return ((2 * at - 1) * first * last - (at - 1) * before) / at
+
+    def __getitem__(self, factor: Factor) -> FloatArray:
+        if factor not in self._known:
+            self._known[factor] = self._compute(factor)
+        return self._known[factor]
+
+    def table(self, terms: list[Term]) -> FloatArray:
+        """A row for each term."""
+        table = np.ones((len(terms), self.columns.shape[1]))
+        for row, term in zip(table, terms, strict=True):
+            for factor in term:
+                row *= self[factor]
+        return table
+
+    def total(self, terms: list[Term], coefficients: FloatArray) -> FloatArray:
+        return np.einsum("t,tn->n", coefficients, self.table(terms))
+
+
+class Trend(NamedTuple):
+    """A sum of terms in the output's units, as a function of rows of the unit cube and their cells."""
+
+    terms: list[Term]
+    coefficients: FloatArray
+    scale: float
+
+    def __call__(self, unit: FloatArray, cells: np.ndarray | None = None) -> FloatArray:
+        total = np.zeros(len(unit))
+        for start in range(0, len(unit) if self.terms else 0, _BLOCK):
+            rows = slice(start, start + _BLOCK)
+            block = unit[rows] if cells is None else np.column_stack([unit[rows], cells[rows]])
+            total[rows] = Factors(np.ascontiguousarray(block.T)).total(self.terms, self.coefficients)
+        return total * self.scale
