@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Self
@@ -15,6 +16,7 @@ MANY_WORDS = 10_000
 """Beyond this many, words that hardly repeat are not kept. They would take more memory than the numbers."""
 
 _DATE = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d.*)?", re.A)
+_ZONELESS = re.compile(r"\d{4}-\d\d-\d\d(?:[T ]\d\d:\d\d(?::\d\d(?:\.\d{1,9})?)?)?", re.A)
 _CLOCK = re.compile(r"\d\d:\d\d:\d\d(?:[.,]\d+)?", re.A)
 
 
@@ -53,6 +55,10 @@ def seconds_of(texts: Sequence[str | None]) -> FloatArray | None:
     ends = [next((text for text in order if text is not None), None) for order in (texts, reversed(texts))]
     if all(math.isnan(_seconds(text)) for text in ends):
         return None
+    # NumPy is several times as fast, but knows no zones, and takes words such as 'now' for dates.
+    if all(text is None or _ZONELESS.fullmatch(text) for text in texts):
+        with suppress(ValueError):
+            return (np.array(texts, "datetime64[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s")
     return np.array([_seconds(text) for text in texts])
 
 
