@@ -36,7 +36,7 @@ class _Choice:
         outside = [at for at, term in enumerate(model.fit.terms) if not inputs_of([term]) <= set(self.mesh)]
         self.trend = Trend([model.fit.terms[at] for at in outside], model.fit.coefficients[outside], 1.0)
         self.values = values - Factors(meshes.sample.columns).total(self.trend.terms, self.trend.coefficients)
-        self.residual = model.fit.variance
+        self.residual, self.shared = model.fit.variance, model.fit.shared
 
     def squared_error(self) -> float:
         residuals = self.meshes[self.mesh + self.apart](self.values)
@@ -52,6 +52,8 @@ class _Choice:
 
     def reads_true(self, noise: Noise) -> bool:
         """What the trend misses of the inputs outside the mesh passes for noise, so it must be too small to show."""
+        if self.shared and self.shared > _DROWNED**2 * self.squared_error():
+            return False  # An offset for each group may be the work of any input that tells the groups apart.
         scatter = max(self.residual - noise.misfit**2, 0.0)
         return self.complete or noise.misfit**2 < _DROWNED**2 * (self.own_error() + scatter)
 

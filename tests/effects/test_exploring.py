@@ -142,7 +142,7 @@ def test_an_offset_for_each_run_is_noise(look, rng):
     groups = np.arange(30).repeat(40)
     unit = np.column_stack([rng.random((30, 2))[groups], np.tile(np.linspace(0, 1, 40), 30)])
     found = look(unit, 3 * np.sin(4 * unit[:, 2]) + rng.standard_normal(30)[groups], groups=groups)
-    assert found.roles == [NEGLIGIBLE, NEGLIGIBLE, CURVED]
+    assert (found.roles, found.reduces) == ([NEGLIGIBLE, NEGLIGIBLE, CURVED], False)
     low, high = found.noise_interval
     assert low < 1 < high
     assert high - low > 0.3  # 1,200 independent rows would give 0.07.

@@ -32,6 +32,7 @@ class Fit(NamedTuple):
     residuals: FloatArray  # scaled up for what the terms took of the noise
     freedom: float  # of their variance
     picked: int  # how many terms were picked among many, and gained so little that chance could have done it
+    shared: float  # the part of the variance that the rows of a group have in common
     close: bool  # whether it stopped for being close enough
 
     @property
@@ -160,7 +161,9 @@ class _Growth:
         boost = float((np.array([between, whole - between]) * sizes / freedom).sum()) / whole
         residuals = residuals * math.sqrt(boost)
         left, picked, inverse = float(freedom.sum()) / self.echo, int((surplus < 2 * _TO_REFINE).sum()), inverse[kept]
-        return Fit(terms, along(inverse, parts), inverse, parts, self.rows, residuals, left, picked, self.close())
+        shared = float(variances[0] - variances[1]) * self.strata.count / len(residuals)
+        coefficients = along(inverse, parts)
+        return Fit(terms, coefficients, inverse, parts, self.rows, residuals, left, picked, shared, self.close())
 
 
 def grow(
