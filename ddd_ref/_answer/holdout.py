@@ -1,54 +1,84 @@
 """Interpolate at samples that were left out. That gives the size of the error, and where it is."""
 
-import threading
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.seeds import stream
 from .._geometry.linear import values_at
+from .._method.meshes import Locator
 from .._method.rates import unit_scale
+from .._method.sources import TableSource
 from .._method.trial import Plan
-from ..protocol import OUTSIDE, FloatArray, IntArray
+from ..protocol import OUTSIDE, BoolArray, FloatArray, IntArray
 
 _FOLDS = 8
 _ROWS_AT_QUERIES = 2048
 
 
-class Holdout(NamedTuple):
-    """What was found at the rows that stayed inside the hull of the others.
+class Simplices(NamedTuple):
+    """A simplex's *gap* at a point is ``sum(w_i |p_i - point|^2)``: the error of interpolating ``|x|^2`` there."""
 
-    A simplex's *gap* at a point is ``sum(w_i |p_i - point|^2)``: the error of interpolating ``|x|^2`` there.
-    """
+    vertices: IntArray  # among all samples
+    weights: FloatArray  # 0 outside the hull
+    gaps: FloatArray
+    inside: BoolArray
+
+    def of_inside(self) -> "Simplices":
+        return Simplices(*(part[self.inside] for part in (self.vertices, self.weights, self.gaps, self.inside)))
+
+
+class Holdout(NamedTuple):
+    """What was found at the rows that stayed inside the hull of the others."""
 
     rows: IntArray
     residuals: FloatArray  # (rows, k), in ``unit``
     unit: FloatArray  # (k,)
     vertices: IntArray  # of the simplex that held the row
     gaps: FloatArray
+    noise_gain: FloatArray  # the variance of a residual of pure noise of variance 1
+    batches: IntArray  # Rows with the same number were left out as one group.
     surveyed: IntArray  # which of these rows form a random sample of all
     query_weights: FloatArray  # the weight that the queries give to the row, with all samples present
     query_gaps: FloatArray  # the root mean square gap of those queries
 
 
-def _gaps(points: FloatArray, queries: FloatArray, vertices: IntArray, weights: FloatArray) -> FloatArray:
-    offsets = points.take(vertices, axis=0) - queries[:, None]
-    return np.einsum("qv,qvj,qvj->q", weights, offsets, offsets)
-
-
-def hold_out(
-    plan: Plan, points: FloatArray, values: FloatArray, survey: int, threads: int, cancelled: threading.Event
-) -> Holdout:
-    """Leave out, an eighth of the samples at a time, those around the queries and ``survey`` random ones."""
-    size, dim = points.shape
-    rng = stream(plan.seed, "holdout")
-    queries = plan.normalisation.working(rng.permutation(plan.queries.draw(rng))[:_ROWS_AT_QUERIES])
-    vertices, weights, status = (part[0] for part in plan.locate(points, queries, [size], threads, cancelled))
+def simplices_at(
+    locate: Locator, samples: TableSource, kept: IntArray | None, queries: FloatArray, query_cells: IntArray | None
+) -> Simplices:
+    """Locate queries among the ``kept`` samples, or among all."""
+    points, cells = samples.points, samples.cells
+    if kept is not None:
+        points, cells = points.take(kept, axis=0), None if cells is None else cells[kept]
+    vertices, weights, status = (part[0] for part in locate(points, queries, [len(points)], cells, query_cells))
     weights[status == OUTSIDE] = 0.0
-    squared_gaps = _gaps(points, queries, vertices, weights)[:, None] ** 2
+    offsets = points.take(vertices, axis=0) - queries[:, None]
+    gaps = np.einsum("qv,qvj,qvj->q", weights, offsets, offsets)
+    return Simplices(vertices if kept is None else kept[vertices], weights, gaps, status != OUTSIDE)
+
+
+def left_out(locate: Locator, samples: TableSource, kept: IntArray, rows: IntArray) -> tuple[IntArray, Simplices]:
+    """Those of the rows that the kept samples surround, and their simplices."""
+    found = simplices_at(
+        locate, samples, kept, samples.points[rows], None if samples.cells is None else samples.cells[rows]
+    )
+    return rows[found.inside], found.of_inside()
+
+
+def residuals_at(values: FloatArray, unit: FloatArray, rows: IntArray, found: Simplices) -> FloatArray:
+    return np.abs(values_at(values, found.vertices, found.weights) / unit - values[rows] / unit)
+
+
+def hold_out(plan: Plan, samples: TableSource, survey: int, locate: Locator) -> Holdout:
+    """Leave out, an eighth of the samples or groups at a time, the rows around the queries and ``survey`` others."""
+    size, rng = len(samples.points), stream(plan.seed, "holdout")
+    queries, cells = plan.draw_queries(rng, samples.cells)
+    asked = rng.permutation(len(queries))[:_ROWS_AT_QUERIES]
+    working = plan.normalisation.working(queries[asked])
+    vertices, weights, gaps, _ = simplices_at(locate, samples, None, working, None if cells is None else cells[asked])
     query_weights = np.bincount(vertices.ravel(), weights.ravel(), size).astype(float)
     query_gaps = np.sqrt(
-        np.bincount(vertices.ravel(), (weights * squared_gaps).ravel(), size) / (query_weights + 1e-300)
+        np.bincount(vertices.ravel(), (weights * gaps[:, None] ** 2).ravel(), size) / (query_weights + 1e-300)
     )
     used = np.flatnonzero(query_weights)
     query_weights[used[np.argsort(-query_weights[used], kind="stable")[_ROWS_AT_QUERIES:]]] = 0.0
@@ -56,34 +86,24 @@ def hold_out(
     order = rng.permutation(size)
     wanted = query_weights > 0
     wanted[order[:survey]] = True
-    found = []
-    for fold in range(_FOLDS):
-        left_out = order[fold::_FOLDS]
-        rows, kept = left_out[wanted[left_out]], np.delete(order, slice(fold, None, _FOLDS))
-        vertices, weights, status = (
-            part[0] for part in plan.locate(points.take(kept, axis=0), points[rows], [len(kept)], threads, cancelled)
-        )
-        inside = status != OUTSIDE
-        found.append((rows[inside], kept[vertices[inside]].reshape(-1, dim + 1), weights[inside]))
-    rows, vertices, weights = (np.concatenate(part) for part in zip(*found, strict=True))
-    unit = unit_scale(values)
-    residuals = np.abs(values_at(values, vertices, weights) / unit - values[rows] / unit)
-    gaps = _gaps(points, points[rows], vertices, weights) + 1e-300
-    surveyed = np.flatnonzero(np.isin(rows, order[:survey]))
-    return Holdout(rows, residuals, unit, vertices, gaps, surveyed, query_weights[rows], query_gaps[rows])
-
-
-def error_estimate(holdout: Holdout, output: int, smoothness: float) -> float | None:
-    """The root mean square error at the queries, with all samples.
-
-    A left-out sample sits in a larger simplex than a query does, most of all on a grid. The error of a
-    smooth function (``smoothness`` 1) goes with the gap, and that of noise (0) does not depend on it.
-    """
-    if not holdout.query_weights.any():
-        return None
-    shrinkage = np.minimum(holdout.query_gaps / holdout.gaps, 2.0) ** smoothness
-    errors = holdout.residuals[:, output] * shrinkage
-    return float(np.sqrt(np.average(errors**2, weights=holdout.query_weights)) * holdout.unit[output])
+    groups = samples.groups
+    folds = (np.arange(size) if groups is None else rng.permutation(groups.max() + 1)[groups[order]]) % _FOLDS
+    parts = [left_out(locate, samples, order[folds != k], order[(folds == k) & wanted[order]]) for k in range(_FOLDS)]
+    rows = np.concatenate([part[0] for part in parts])
+    found = Simplices(*map(np.concatenate, zip(*(part[1] for part in parts), strict=True)))
+    unit = unit_scale(samples.values)
+    return Holdout(
+        rows=rows,
+        residuals=residuals_at(samples.values, unit, rows, found),
+        unit=unit,
+        vertices=found.vertices,
+        gaps=found.gaps + 1e-300,
+        noise_gain=1 + (found.weights**2).sum(axis=1),
+        batches=rows if groups is None else groups[rows],
+        surveyed=np.flatnonzero(np.isin(rows, order[:survey])),
+        query_weights=query_weights[rows],
+        query_gaps=query_gaps[rows],
+    )
 
 
 def local_errors(holdout: Holdout) -> FloatArray:

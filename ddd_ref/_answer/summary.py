@@ -2,36 +2,21 @@
 
 import dataclasses
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from .._method.schedule import spacing
 from .._method.trial import Outcome
-from .._results.result import Forecast, Level, Output, Spread
+from .._results.result import ChangeMap, Forecast, Level, Output, Spread
 from ..protocol import FloatArray
-from .explanation import explain
-from .holdout import Holdout, error_estimate, local_errors
-from .hotspots import change_maps
-from .verdict import Scale, bands, crossing, forecast, interval, verdict
+from .errors import error_estimate
+from .evidence import Evidence, Reading
+from .holdout import local_errors
+from .maps import change_maps
+from .verdict import Scale, bands, crossing, forecast, interval, smoothness, verdict
 
-
-class Evidence(NamedTuple):
-    """All that was measured. Arrays have the outputs of each box side by side, the finest box first."""
-
-    trials: Outcome  # with the trial as a new first axis
-    sizes: list[int]
-    boxes: list[FloatArray]  # the sides of each
-    shuffled: bool
-    holdout: Holdout
-    surveyed_points: FloatArray  # in the user's units
-    samples: int
-    spreads: FloatArray  # the standard deviation of each output
-    target_error: float | None
-
-
-def stack_trials(outcomes: list[Outcome]) -> Outcome:
-    return {key: np.stack([outcome[key] for outcome in outcomes]) for key in outcomes[0]}
+# Without a rate, an output counts as smooth if left-out samples are missed by less than this share of its spread.
+_PREDICTABLE = 0.3
 
 
 def _number(value: Any) -> float | None:
@@ -70,12 +55,17 @@ def _finest(rates: FloatArray, column: int) -> FloatArray:
 
 def smooth_rate(trials: Outcome) -> float | None:
     """What a smooth function reads on these points: the lower of a bowl's rate and a saddle's."""
-    rates = [_mean(_finest(trials["smooth_rate"], column)) for column in (0, 1)]
+    rates = [_mean(_finest(trials["smooth_rate"], column)) for column in (0, 1) if trials]
     return min((rate for rate in rates if rate is not None), default=None)
 
 
-def _levels(evidence: Evidence, column: int, side: float) -> list[Level]:
-    trials, dim, count = evidence.trials, len(evidence.boxes[0]), len(evidence.sizes)
+def _group_count(evidence: Evidence, size: int) -> int | None:
+    groups = evidence.samples.groups
+    return None if groups is None else round(size * (int(groups.max()) + 1) / len(groups))
+
+
+def _levels(evidence: Evidence, column: int, sides: FloatArray) -> list[Level]:
+    trials, count = evidence.trials, len(evidence.sizes)
 
     def at(key: str, level: int) -> FloatArray:
         """A difference needs one coarser level and a rate needs two, so their arrays are shorter."""
@@ -86,7 +76,7 @@ def _levels(evidence: Evidence, column: int, side: float) -> list[Level]:
     return [
         Level(
             samples=size,
-            spacing=spacing(side, size, dim),
+            spacing=evidence.ruler.spacing(sides, size),
             outside=float(trials["outside"][:, k - 2 if k >= 2 else k].mean()),
             rate=_spread(at("rate", k)),
             gradient_rate=_spread(at("gradient_rate", k)),
@@ -96,6 +86,7 @@ def _levels(evidence: Evidence, column: int, side: float) -> list[Level]:
             true_error_rate=_spread(at("error_rate", k)),
             trial_rates=[_number(rate) for rate in at("rate", k)],
             trial_gradient_rates=[_number(rate) for rate in at("gradient_rate", k)],
+            groups=_group_count(evidence, size),
         )
         for k, size in enumerate(evidence.sizes)
     ]
@@ -104,15 +95,15 @@ def _levels(evidence: Evidence, column: int, side: float) -> list[Level]:
 def _joined_levels(evidence: Evidence, output: int) -> list[Level]:
     """The levels of all boxes by spacing. Only the coarsest box keeps the two that have no rate."""
     outputs = evidence.trials["rate"].shape[2] // len(evidence.boxes)
-    boxes = [_levels(evidence, b * outputs + output, float(sides.mean())) for b, sides in enumerate(evidence.boxes)]
+    boxes = [_levels(evidence, b * outputs + output, sides) for b, sides in enumerate(evidence.boxes)]
     rated = [level for levels in boxes for level in levels[2:]]
     return boxes[-1][:2] + sorted(rated, key=lambda level: -level.spacing)
 
 
-def _noise_level(trials: Outcome, column: int) -> float | None:
+def _noise_level(evidence: Evidence, column: int) -> float | None:
     """The finest difference, in units of the one that noise of standard deviation 1 gives."""
-    own = _root_mean_square(trials["difference"][:, -1, column])
-    unit = _root_mean_square(trials["noise_difference"][:, -1, 0])
+    own = _root_mean_square(evidence.trials["difference"][:, -1, column])
+    unit = _root_mean_square(evidence.trials["noise_difference"][:, -1, 0])
     return own / unit if own and unit else None
 
 
@@ -126,7 +117,7 @@ def _samples_needed(evidence: Evidence, found: Output, scale: Scale) -> Forecast
     elif found.verdict != "partial" or low < 0.4:
         return None
     shortfall = min(max(found.error_estimate / evidence.target_error, 1e-300), 1e300)
-    return forecast(evidence.samples, len(evidence.boxes[0]), shortfall, rate, [low, high])
+    return forecast(len(evidence.samples.points), evidence.ruler.dim, shortfall, rate, [low, high])
 
 
 def _resolved_share(evidence: Evidence, column: int, scale: Scale) -> float:
@@ -137,39 +128,60 @@ def _resolved_share(evidence: Evidence, column: int, scale: Scale) -> float:
         if bounds is None or scale.reading(bounds[0]) != "resolved":
             break
         level -= 1
-    return evidence.sizes[level] / evidence.samples
+    return evidence.sizes[level] / len(evidence.samples.points)
 
 
-def summarise(evidence: Evidence, output: int, name: str) -> Output:
+def maps_of(evidence: Evidence, output: int, inputs: list[int]) -> list[ChangeMap]:
+    holdout = evidence.holdout
+    if len(holdout.surveyed) == 0:
+        return []
+    points, errors = evidence.originals(holdout.rows[holdout.surveyed]), local_errors(holdout)[:, output]
+    return change_maps(points, inputs, errors, float(holdout.unit[output]))
+
+
+def _without_a_rate(evidence: Evidence, output: int, name: str) -> Reading:
+    size, plain = len(evidence.samples.points), error_estimate(evidence.holdout, output, 0.0)
+    smooth = plain is not None and plain.value < _PREDICTABLE * evidence.spreads[output]
+    error = error_estimate(evidence.holdout, output, float(smooth))
+    spacing = evidence.ruler.spacing(evidence.boxes[0], size)
+    outside = 1 - float(evidence.holdout.query_weights.any())
+    level = Level(size, spacing, outside, None, None, None, None, None, None, [], [], _group_count(evidence, size))
+    found = Output(name, "inconclusive", None, None, None, None, None, None, None, None, [], [], [level], [])
+    found = dataclasses.replace(found, error_estimate=error and error.value, error_interval=error and error.interval())
+    cells = "" if evidence.samples.cells is None else ", once they are split by the discrete inputs"
+    doubt = f"{size:,} samples are too few for a rate in {len(evidence.meshed)} input(s){cells}"
+    return Reading(found, evidence, output, doubt)
+
+
+def summarise(evidence: Evidence, output: int, name: str) -> Reading:
+    if not evidence.trials:
+        return _without_a_rate(evidence, output, name)
     trials, smooth = evidence.trials, smooth_rate(evidence.trials)
     scale = Scale.from_probe(smooth)
     headline = _finest(trials["rate"], output)
     rate, bounds = _mean(headline), interval(_measured(headline), evidence.shuffled)
-    linear = bool((trials["difference"][:, -1, output] <= trials["floor"][:, output]).all())
+    moved = trials["difference"][:, -1, output]
+    linear = bool(np.isfinite(moved).any() and not (moved > trials["floor"][:, output]).any())
     answer = "linear" if linear else verdict(rate, bounds, smooth)
     levels = _joined_levels(evidence, output)
     # Where many more queries are outside than at the finest level, a rate tells more of the hull than of the function.
     telling = [level for level in levels if level.outside < levels[-1].outside + 0.2]
-    mapped = not linear and len(evidence.surveyed_points) > 0
-    unit = float(evidence.holdout.unit[output])
+    error = error_estimate(evidence.holdout, output, smoothness(rate))
     found = Output(
         name=name,
         verdict=answer,
         rate=rate,
         rate_interval=bounds,
         gradient_rate=_mean(_finest(trials["gradient_rate"], output)),
-        noise_level=_noise_level(trials, output) if answer == "unresolved" else None,
-        error_estimate=error_estimate(evidence.holdout, output, min(max((rate or 0.0) / 2, 0.0), 1.0)),
-        crossing=crossing(telling, evidence.boxes[0]),
+        noise_level=_noise_level(evidence, output) if answer == "unresolved" else None,
+        error_estimate=error and error.value,
+        error_interval=error and error.interval(),
+        crossing=crossing(telling, evidence.all_sides, evidence.ruler.length(evidence.boxes[0])),
         samples_needed=None,
         resolved_share=_resolved_share(evidence, output, scale) if answer == "resolved" else None,
         explanation=[],
         bands=bands(telling, scale),
         levels=levels,
-        change_maps=change_maps(evidence.surveyed_points, local_errors(evidence.holdout)[:, output], unit)
-        if mapped
-        else [],
+        change_maps=[] if linear else maps_of(evidence, output, evidence.meshed),
     )
-    found = dataclasses.replace(found, samples_needed=_samples_needed(evidence, found, scale))
-    words = explain(found, smooth, float(evidence.spreads[output]), evidence.target_error, evidence.shuffled)
-    return dataclasses.replace(found, explanation=words)
+    return Reading(dataclasses.replace(found, samples_needed=_samples_needed(evidence, found, scale)), evidence, output)

@@ -28,6 +28,11 @@ class Scale(NamedTuple):
         return "resolved" if rate >= 0.85 * self.smooth else "unresolved" if rate <= 0.3 else "partial"
 
 
+def smoothness(rate: float | None) -> float:
+    """1 if the error goes with the square of the spacing, and 0 if it does not depend on it."""
+    return min(max((rate or 0.0) / 2, 0.0), 1.0)
+
+
 def interval(rates: FloatArray, shuffled: bool) -> list[float] | None:
     """A 90% interval for the mean rate over independent data sets, from the rates of the trials."""
     from scipy.special import stdtrit
@@ -68,8 +73,11 @@ def _passes_one(spacings: list[float], rates: list[float], start: int, step: int
     return None
 
 
-def crossing(levels: list[Level], sides: FloatArray) -> Crossing | None:
-    """The interval ends where the rate's own interval clears 1. Unless it does so on both sides, there is none."""
+def crossing(levels: list[Level], sides: FloatArray, length: float) -> Crossing | None:
+    """The interval ends where the rate's own interval clears 1. Unless it does so on both sides, there is none.
+
+    ``length`` is the one that the spacings are shares of.
+    """
     rated = [
         (level.spacing, level.rate.mean, level.rate_interval) for level in levels if level.rate and level.rate_interval
     ]
@@ -83,7 +91,7 @@ def crossing(levels: list[Level], sides: FloatArray) -> Crossing | None:
     coarser = _passes_one(spacings, [entry[2][rising] for entry in rated], fine, -1)
     if finer is None or coarser is None:
         return None
-    by_input = (spacing * sides / sides.mean()).tolist()
+    by_input = (spacing * sides / length).tolist()
     return Crossing(spacing, [finer, coarser], by_input, "resolved" if rising else "noise")
 
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.checks import Columns, default_inputs, default_outputs, thread_count
 from .._base.seeds import stream
-from .._base.settings import Execution, FunctionSettings, Settings, TableSettings
+from .._base.settings import Execution, FunctionSettings, Settings
 from .._execution.evaluating import evaluate_design
 from .._execution.identity import function_identity
 from .._execution.ledger import TABLE, Ledger, SavedLedger, points_begun
@@ -20,12 +20,11 @@ from .._method.evaluation import Evaluator
 from .._method.queries import sobol
 from .._results.result import Diagnosis
 from ..protocol import Backend, BoolArray, FloatArray, InputError
-from .on_tables import diagnose_columns
+from .on_tables import Origin, diagnose_columns
 
 Diagnose = Callable[..., Diagnosis]
 
-# A design has no groups and no discrete inputs, so none are looked for.
-_SCATTERED = {field.name: False for field in dataclasses.fields(TableSettings) if field.name in ("groups", "discrete")}
+_SCATTERED = {"groups": False, "discrete": False}  # A design has neither, so none are looked for.
 
 
 def _check_options(settings: FunctionSettings) -> None:
@@ -73,12 +72,11 @@ def _of_usable(diagnose: Diagnose, points: FloatArray, values: FloatArray, **how
     note = _failure_note(points, usable)
     if usable.sum() <= points.shape[1]:
         raise InputError(f"{note}, which leaves too few samples")
+    origin = Origin([f"{note}. Those runs are left out."], np.flatnonzero(usable), int(np.count_nonzero(~usable)))
     try:
-        found = diagnose(points[usable], values[usable], **how)
+        return diagnose(points[usable], values[usable], origin, **how)
     except InputError as error:
         raise type(error)(f"{note}. Without those: {error}") from error
-    notes = [f"{note}. Those runs are left out.", *found.notes]
-    return dataclasses.replace(found, dropped=len(points) - int(usable.sum()), notes=notes)
 
 
 def diagnose_on_budget(
@@ -94,9 +92,9 @@ def diagnose_on_budget(
     shared = {field.name: getattr(settings, field.name) for field in dataclasses.fields(Settings)}
     options = shared | _SCATTERED | {"threads": execution.threads}
 
-    def diagnose(points: FloatArray, values: FloatArray, **how: Any) -> Diagnosis:
+    def diagnose(points: FloatArray, values: FloatArray, origin: Origin | None = None, **how: Any) -> Diagnosis:
         table = Columns(points, default_inputs(len(box))), Columns(values, default_outputs(values.shape[1]))
-        return diagnose_columns(*table, backend, seed, options | how)
+        return diagnose_columns(*table, backend, seed, options | how, origin)
 
     folder = None if execution.checkpoint is None else Path(execution.checkpoint)
     ledger = _ledger(f, box, budget, seed, folder)

@@ -9,21 +9,26 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._answer.guards import guarded
+from .._answer.summary import summarise
 from .._base import limits
 from .._base.checks import as_floats, check_limit, default_inputs, default_outputs, whole_number
 from .._base.seeds import as_seed
 from .._base.settings import Execution, FunctionSettings, split_options
 from .._execution.identity import function_identity
+from .._geometry.choice import with_backend
 from .._geometry.coordinates import sides
 from .._geometry.registry import logger
 from .._method.evaluation import Evaluator
 from .._method.normalisation import Normalisation
 from .._method.queries import FixedQueries, queries_in_box, query_fraction
-from .._method.schedule import plan_sizes
+from .._method.schedule import Ruler, plan_sizes
+from .._method.sources import TableSource
 from .._results.result import Diagnosis
 from ..protocol import Backend, FloatArray, InputError
+from .concluding import conclude
 from .on_budget import diagnose_on_budget
-from .study import Study, run_study
+from .study import Study, held_out, no_rate, outcomes_of, with_trials
 
 
 @dataclass
@@ -66,6 +71,18 @@ def _check_boxes(boxes: list[FloatArray]) -> None:
             raise InputError(f"the box {box.tolist()} is too small to be sampled so far from the origin")
 
 
+def _diagnose(kind: str, study: Study, backend: Backend, execution: Execution) -> Diagnosis:
+    outcomes = outcomes_of(study, backend, execution)
+    points, values = map(outcomes[0].pop, ("points", "values"))
+    samples = TableSource(points, values[:, : values.shape[1] // len(study.boxes)])
+    evidence = with_trials(held_out(study, samples, backend, execution), study, outcomes)
+    if not evidence.trials:
+        raise no_rate(study)
+    readings = [guarded(summarise(evidence, k, name)) for k, name in enumerate(default_outputs(len(evidence.spreads)))]
+    facts = {"inputs": default_inputs(points.shape[1]), "bounds": study.boxes[0].tolist(), "samples": len(points)}
+    return conclude(study, readings, backend, [], kind=kind, merged=0, dropped=0, unused=[], **facts)
+
+
 def _run(
     kind: str,
     f: Callable[..., Any],
@@ -92,7 +109,6 @@ def _run(
     if settings.true_error and isinstance(queries, FixedQueries):
         source.fixed_truth = source.values(queries.points, threading.Event())
     study = Study(
-        kind=kind,
         source=source,
         identity=lambda: function_identity(f),
         queries=queries,
@@ -100,13 +116,12 @@ def _run(
         boxes=boxes,
         sizes=sizes,
         base=base,
-        samples=sizes[-1],
-        inputs=inputs,
-        name_outputs=default_outputs,
+        ruler=Ruler(dim),
         settings=settings,
         seed=seed,
     )
-    return run_study(study, backend, execution)
+    work = study.workload(sizes[-1], execution)
+    return with_backend(backend, work, lambda chosen: _diagnose(kind, study, chosen, execution))
 
 
 def diagnose_function(

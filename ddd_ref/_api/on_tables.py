@@ -1,67 +1,110 @@
 """``diagnose``: the diagnostic on a table of samples."""
 
-from typing import Any
+from collections.abc import Callable, Sequence
+from types import MappingProxyType
+from typing import Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from .._base.checks import Columns, as_points, as_values
+from .._answer.evidence import Reading
+from .._base.checks import Columns, default_outputs
 from .._base.seeds import as_seed
-from .._base.settings import TableSettings, digest, split_options
-from .._geometry.coordinates import checked_box
-from .._method.normalisation import Normalisation, merge_close, stretch_notes
-from .._method.queries import queries_for_table
-from .._method.schedule import plan_sizes
-from .._method.trial import TableSource
+from .._base.settings import Execution, TableSettings, split_options
+from .._geometry.choice import with_backend
+from .._method.schedule import TooFewSamples, plan_sizes
+from .._reading.table import quoted
 from .._results.result import Diagnosis
-from ..protocol import Backend, InputError
-from .study import Study, run_study
+from .._structure.inputs import Inputs, Labels, discrete_names, sort_inputs
+from .._structure.layout import Layout, lay_out
+from ..protocol import Backend, FloatArray, InputError, IntArray
+from .concluding import conclude
+from .directions import aside, read_layout, row_study
+from .failed_runs import with_suspects
+from .frames import table_of
+from .study import Study, no_rate
 
-# A column that was computed from others and saved to six digits is still taken as flat.
-_THINNEST = 1e-5
+
+class Origin(NamedTuple):
+    """What is known of a table beyond its numbers."""
+
+    notes: Sequence[str] = ()
+    rows: IntArray | None = None  # each row's position in the table as the caller gave it, if some were dropped
+    dropped: int = 0
+    place: Callable[[int], str] = "row {}".format
+    unused: Sequence[str] = ()
+    labels: Labels = MappingProxyType({})
+
+
+def _check_enough(study: Study, layout: Layout, merged: int) -> None:
+    """Refuse plain rows that are too few. A table's structure is worth telling even without a rate."""
+    if not study.sizes and layout.groups is None and layout.cells is None:
+        try:
+            plan_sizes(len(layout.points), study.ruler.dim, study.settings)
+        except TooFewSamples as error:
+            after = f"after merging {merged:,} repeated or nearly repeated points, " * bool(merged)
+            raise InputError(f"{after}{error}") from None
+
+
+def _facts(layout: Layout, origin: Origin) -> dict[str, Any]:
+    inputs = layout.inputs
+    taken = [*inputs.table.names, inputs.label]
+    outdated = tuple(f"Column {quoted(name)} is not used" for name in origin.unused if name in taken)
+    return {
+        "kind": "table",
+        "samples": len(layout.points),
+        "merged": len(inputs.table.array) - len(layout.points),
+        "dropped": origin.dropped,
+        "inputs": inputs.table.names,
+        "unused": [name for name in origin.unused if name not in taken],
+        "bounds": inputs.bounds.tolist(),
+        "groups": layout.groups and layout.groups.number,
+        "discrete": inputs.names(inputs.discrete),
+        "notes": [*(note for note in origin.notes if not note.startswith(outdated)), *inputs.notes, *layout.notes],
+    }
+
+
+def _diagnose(
+    study: Study, layout: Layout, values: Columns, origin: Origin, backend: Backend, execution: Execution
+) -> Diagnosis:
+    settings, seed = study.settings, study.seed
+    assert isinstance(settings, TableSettings)
+
+    def read_again(inputs: Inputs, outputs: FloatArray) -> list[Reading]:
+        again = row_study(lay_out(inputs, outputs, settings, seed), settings, seed)
+        return read_layout(again, default_outputs(outputs.shape[1]), backend, aside(execution))
+
+    readings = read_layout(study, values.names, backend, execution)
+    given = layout.inputs.queries is not None
+    if study.sizes and not readings[0].evidence.trials and (given or (layout.groups is None and layout.cells is None)):
+        raise no_rate(study)
+    readings = with_suspects(readings, layout.inputs, values.array, read_again, seed, origin.rows, origin.place)
+    return conclude(study, readings, backend, **_facts(layout, origin))
 
 
 def diagnose_columns(
-    points: Columns, values: Columns, backend: str | Backend, rng: Any, options: dict[str, Any]
+    points: Columns,
+    values: Columns,
+    backend: str | Backend,
+    rng: Any,
+    options: dict[str, Any],
+    origin: Origin | None = None,
 ) -> Diagnosis:
+    """The option ``groups`` is None, False or a code for each row."""
     chosen, execution = split_options(TableSettings, options)
-    settings, seed = TableSettings(**chosen), as_seed(rng)
-    size, dim = points.array.shape
-    plan_sizes(size, dim, settings)
-    normalisation = Normalisation.of(checked_box(points, _THINNEST), settings.rescale)
-    unit = normalisation.unit(points.array)
-    stretched = stretch_notes(unit, points.names)
-    unit, outputs = merge_close(unit, values.array, settings.merge_distance)
-    samples = len(unit)
-    try:
-        sizes, base = plan_sizes(samples, dim, settings)
-    except InputError as error:
-        raise InputError(f"after merging {size - samples:,} repeated or nearly repeated points, {error}") from None
-    queries, notes = queries_for_table(unit, settings, normalisation, points.names, seed)
-    source = TableSource(normalisation.working(unit), outputs)
-    del unit
-    study = Study(
-        kind="table",
-        source=source,
-        identity=lambda: digest(*source),
-        queries=queries,
-        normalisation=normalisation,
-        boxes=[normalisation.bounds],
-        sizes=sizes,
-        base=base,
-        samples=samples,
-        inputs=points.names,
-        name_outputs=lambda count: values.names,
-        settings=settings,
-        seed=seed,
-        merged=size - samples,
-        notes=(*stretched, *notes),
-    )
-    return run_study(study, backend, execution)
+    chosen["discrete"] = discrete_names(chosen.get("discrete"), points.names)
+    settings, seed, origin = TableSettings(**chosen), as_seed(rng), origin or Origin()
+    layout = lay_out(sort_inputs(points, values.array, origin.labels, settings, seed), values.array, settings, seed)
+    study = row_study(layout, settings, seed)
+    _check_enough(study, layout, len(points.array) - len(layout.points))
+    work = study.workload(len(layout.points), execution)
+    # Every backend serves for one input, if that is all that is left of several.
+    work = work._replace(dim=max(work.dim, min(len(points.names), 2)))
+    return with_backend(backend, work, lambda chosen: _diagnose(study, layout, values, origin, chosen, execution))
 
 
 def diagnose(
     points: ArrayLike,
-    values: ArrayLike,
+    values: ArrayLike | None = None,
     *,
     trials: int = TableSettings.trials,
     backend: str | Backend = "auto",
@@ -76,7 +119,7 @@ def diagnose(
 
     Parameters
     ----------
-    points : (n, d) array_like
+    points : (n, d) array_like, a tuple of d columns, or an xarray DataArray by itself
     values : (n,) or (n, k) array_like
         Data frames keep their column names.
     trials : int
@@ -84,7 +127,7 @@ def diagnose(
     rng : int or numpy.random.Generator, optional
         The same seed gives the same bits, on any number of threads or workers.
     **options
-        ``target_error``, ``suggest``, ``queries``, ``query_count``, ``queries_per_axis``,
+        ``groups``, ``discrete``, ``target_error``, ``suggest``, ``queries``, ``query_count``, ``queries_per_axis``,
         ``query_fraction``, ``schedule``, ``growth``, ``first_size``, ``levels``, ``rescale``,
         ``merge_distance``, ``norm``, ``extrapolate``, ``threads``, ``executor``, ``checkpoint`` and
         ``progress``. docs/python.md describes them.
@@ -96,5 +139,8 @@ def diagnose(
     >>> diagnose(points, np.sin(4 * points).sum(axis=1), rng=0)
     <Diagnosis of 5,000 samples: 'f' is resolved>
     """
-    table = as_points(points)
-    return diagnose_columns(table, as_values(values, len(table.array)), backend, rng, {"trials": trials} | options)
+    groups = options.pop("groups", None)
+    given = table_of(points, values, None if isinstance(groups, bool) else groups)
+    options |= {"trials": trials, "groups": False if groups is False else given.groups}
+    origin = Origin(given.notes, given.rows, given.dropped)
+    return diagnose_columns(given.points, given.values, backend, rng, options, origin)

@@ -1,36 +1,39 @@
-"""The course that every diagnosis takes: plan, trials, held-out samples, summary."""
+"""A study is one set of trials on one set of samples. This runs it, and gathers the evidence."""
 
 import threading
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-import scipy
 
+from .._answer.errors import examine_hole
+from .._answer.evidence import Evidence
 from .._answer.holdout import hold_out
-from .._answer.hotspots import suggest_points
-from .._answer.summary import Evidence, smooth_rate, stack_trials, summarise
-from .._answer.verdict import Scale
 from .._base.checks import thread_count
 from .._base.seeds import stream
 from .._base.settings import Execution, Settings
 from .._base.threads import interruptible
 from .._execution.running import run_trials
-from .._geometry.choice import Workload, with_backend
+from .._geometry.choice import Workload
 from .._geometry.coordinates import sides
 from .._geometry.locating import check_answer_size
+from .._method.meshes import Locator
 from .._method.normalisation import Normalisation
+from .._method.pooling import stack_trials
 from .._method.queries import FixedQueries, Queries
-from .._method.trial import Plan, Source, TableSource
-from .._results.result import Diagnosis
+from .._method.schedule import Ruler
+from .._method.sources import Source, TableSource
+from .._method.trial import Outcome, Plan
+from .._structure.layout import Layout, group_noun
 from .._version import __version__
-from ..protocol import Backend, FloatArray, InputError
+from ..protocol import Backend, FloatArray, InputError, IntArray
+
+T = TypeVar("T")
 
 
 class Study(NamedTuple):
-    """What is to be diagnosed. A sweep has several ``boxes``, the finest first; all else has one."""
+    """A sweep has several ``boxes``, the finest first; all else has one. With no ``sizes``, no trial is run."""
 
-    kind: str
     source: Source
     identity: Callable[[], str]  # of the data or function, for a checkpoint
     queries: Queries
@@ -38,117 +41,94 @@ class Study(NamedTuple):
     boxes: list[FloatArray]
     sizes: list[int]
     base: FloatArray
-    samples: int
-    inputs: list[str]
-    name_outputs: Callable[[int], list[str]]
+    ruler: Ruler
     settings: Settings
     seed: int
-    merged: int = 0
-    notes: tuple[str, ...] = ()
+    layout: Layout | None = None  # of a table
 
-
-def _evidence(study: Study, plan: Plan, execution: Execution) -> tuple[Evidence, FloatArray]:
-    """Also returns the points of the held-out samples' trial, in working coordinates."""
-    settings = study.settings
-    identity: dict[str, Any] = {}
-    if execution.checkpoint is not None:
-        identity = settings.record() | {
-            "seed": study.seed,
-            "backend": plan.backend.name,
-            "version": __version__,
-        }
-        identity |= {"data": study.identity(), "bounds": [box.tolist() for box in study.boxes]}
-    outcomes = run_trials(plan, settings.trials, execution, identity)
-    source = study.source
-    points, values = source if isinstance(source, TableSource) else map(outcomes[0].pop, ("points", "values"))
-    if len({outcome["rate"].shape for outcome in outcomes}) > 1:
-        raise InputError("the function returned different numbers of outputs in different trials")
-    trials = stack_trials(outcomes)
-    if (trials["outside"][:, -3] == 1).all():
-        raise InputError(
-            f"no query lies inside the hull of the first {study.sizes[-3]:,} samples, so there is no rate; "
-            "it takes more samples, fewer inputs, or queries nearer the middle of the data"
+    def plan(self, backend: Backend) -> Plan:
+        return Plan(
+            source=self.source,
+            queries=self.queries,
+            normalisation=self.normalisation,
+            sizes=self.sizes,
+            base=self.base,
+            norm=self.settings.norm,
+            reach=self.settings.extrapolate,
+            seed=self.seed,
+            backend=backend,
         )
 
-    values = values[:, : values.shape[1] // len(study.boxes)]
-    survey, cancelled = 32_768 if settings.suggest else 8192, threading.Event()
-    threads = thread_count(execution.threads)
-    holdout = interruptible(lambda: hold_out(plan, points, values, survey, threads, cancelled), cancelled)
-    surveyed = study.normalisation.unit_of_working(points[holdout.rows[holdout.surveyed]])
-    evidence = Evidence(
-        trials=trials,
-        sizes=study.sizes,
-        boxes=[sides(box) for box in study.boxes],
-        shuffled=study.kind == "table",
-        holdout=holdout,
-        surveyed_points=study.normalisation.user(surveyed),
-        samples=study.samples,
-        spreads=(values / holdout.unit).std(axis=0) * holdout.unit,
-        target_error=settings.target_error,
-    )
-    return evidence, points
+    def workload(self, samples: int, execution: Execution) -> Workload:
+        dim, settings = len(self.boxes[0]), self.settings
+        count = len(self.queries.points) if isinstance(self.queries, FixedQueries) else settings.query_count
+        check_answer_size(len(self.sizes), count, dim)
+        calls = len(self.sizes) * settings.trials + 9  # Holding out samples takes nine more.
+        return Workload(dim, samples, count, calls, min(thread_count(execution.threads), settings.trials))
 
 
-def _suggestions(study: Study, evidence: Evidence, points: FloatArray) -> list[list[float]]:
-    if not study.settings.suggest or len(evidence.surveyed_points) == 0:
+def with_locator(study: Study, backend: Backend, execution: Execution, work: Callable[[Locator], T]) -> T:
+    cancelled = threading.Event()
+    locate = study.plan(backend).locator(thread_count(execution.threads), cancelled)
+    return interruptible(lambda: work(locate), cancelled)
+
+
+def outcomes_of(study: Study, backend: Backend, execution: Execution) -> list[Outcome]:
+    if not study.sizes:
         return []
-    spreads = np.maximum(evidence.spreads / evidence.holdout.unit, 1e-12)
-    rng = stream(study.seed, "suggestions")
-    working = suggest_points(points, evidence.holdout, spreads, study.settings.suggest, rng)
-    return study.normalisation.user(study.normalisation.unit_of_working(working).clip(0, 1)).tolist()
+    identity: dict[str, Any] = {}
+    if execution.checkpoint is not None:
+        identity = study.settings.record() | {"seed": study.seed, "backend": backend.name, "version": __version__}
+        identity |= {"data": study.identity(), "bounds": [box.tolist() for box in study.boxes]}
+        identity |= {"layout": study.layout.digest()} if study.layout else {}
+    outcomes = run_trials(study.plan(backend), study.settings.trials, execution, identity)
+    if len({outcome["rate"].shape for outcome in outcomes}) > 1:
+        raise InputError("the function returned different numbers of outputs in different trials")
+    return outcomes
 
 
-def _diagnose(study: Study, backend: Backend, execution: Execution) -> Diagnosis:
-    settings = study.settings
-    plan = Plan(
-        source=study.source,
-        queries=study.queries,
-        normalisation=study.normalisation,
-        sizes=study.sizes,
-        base=study.base,
-        norm=settings.norm,
-        reach=settings.extrapolate,
-        seed=study.seed,
-        backend=backend,
+def held_out(study: Study, samples: TableSource, backend: Backend, execution: Execution) -> Evidence:
+    """The evidence of left-out samples, as yet without trials."""
+    layout, units, survey = study.layout, study.normalisation, 32_768 if study.settings.suggest else 8192
+
+    groups = layout.groups if layout and samples.groups is not None else None
+
+    def originals(rows: IntArray) -> FloatArray:
+        unit = units.unit_of_working(samples.points[rows.ravel()]).clip(0, 1)
+        return units.user(unit).reshape(*rows.shape, -1)
+
+    def work(locate: Locator) -> Evidence:
+        holdout, rng = hold_out(study.plan(backend), samples, survey, locate), stream(study.seed, "rims")
+        holes = [examine_hole(hole, samples, locate, rng) for hole in (layout.holes if layout else ())]
+        return Evidence(
+            trials={},
+            sizes=study.sizes,
+            boxes=[sides(box) for box in study.boxes],
+            ruler=study.ruler,
+            shuffled=layout is not None,
+            samples=samples,
+            holdout=holdout,
+            holes=[hole for hole in holes if hole],
+            across=groups.across if groups else None,
+            noun=group_noun(groups) if groups else "samples",
+            originals=layout.originals if layout else originals,
+            meshed=layout.inputs.continuous if layout else list(range(len(units.bounds))),
+            all_sides=sides(layout.inputs.bounds if layout else study.boxes[0]),
+            spreads=(samples.values / holdout.unit).std(axis=0) * holdout.unit,
+            target_error=study.settings.target_error,
+        )
+
+    return with_locator(study, backend, execution, work)
+
+
+def with_trials(evidence: Evidence, study: Study, outcomes: Sequence[Outcome]) -> Evidence:
+    """Trials in which no query was ever inside are no evidence."""
+    trials = stack_trials(outcomes, study.base) if outcomes else {}
+    return evidence._replace(trials=trials if trials and not np.all(trials["outside"][:, -3] == 1) else {})
+
+
+def no_rate(study: Study) -> InputError:
+    return InputError(
+        f"no query lies inside the hull of the first {study.sizes[-3]:,} samples, so there is no rate; "
+        "it takes more samples, fewer inputs, or queries nearer the middle of the data"
     )
-    evidence, points = _evidence(study, plan, execution)
-    smooth, notes = smooth_rate(evidence.trials), list(study.notes)
-    if Scale.from_probe(smooth).smooth > 2.2:
-        notes.append(f"On these points a plain smooth function reads {smooth:.1f}, not 2. The verdicts allow for that.")
-    if settings.schedule == "paper" and smooth is not None and smooth < 1.8:
-        notes.append(f"The paper's schedule lowers every rate: a plain smooth function reads {smooth:.1f} here.")
-    names = study.name_outputs(len(evidence.spreads))
-    return Diagnosis(
-        kind=study.kind,
-        backend=backend.name,
-        dim=len(study.inputs),
-        samples=study.samples,
-        merged=study.merged,
-        dropped=0,
-        inputs=study.inputs,
-        unused=[],
-        bounds=study.boxes[0].tolist(),
-        queries=study.queries.kind,
-        smooth_rate=smooth,
-        notes=notes,
-        outputs=[summarise(evidence, k, name) for k, name in enumerate(names)],
-        suggestions=_suggestions(study, evidence, points),
-        seed=study.seed,
-        settings=settings.record(),
-        versions={
-            "ddd_ref": __version__,
-            "numpy": np.__version__,
-            "scipy": scipy.__version__,
-            "backend": backend.version(),
-        },
-    )
-
-
-def run_study(study: Study, backend: str | Backend, execution: Execution) -> Diagnosis:
-    dim, settings = len(study.inputs), study.settings
-    count = len(study.queries.points) if isinstance(study.queries, FixedQueries) else settings.query_count
-    check_answer_size(len(study.sizes), count, dim)
-    calls = len(study.sizes) * settings.trials + 9  # Holding out samples takes nine more.
-    at_once = min(thread_count(execution.threads), settings.trials)
-    work = Workload(dim, study.samples, count, calls, at_once)
-    return with_backend(backend, work, lambda chosen: _diagnose(study, chosen, execution))

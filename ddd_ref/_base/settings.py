@@ -95,10 +95,19 @@ class TableSettings(Settings):
         float,
         "D",
     )
+    groups: Any = option(
+        None, "the column that tells the lines, holes or runs apart, or none (default: detect)", str, "COLUMN"
+    )
+    discrete: Any = option(None, "inputs that are never interpolated across, or none (default: detect)", str, "A,B")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check("merge_distance", real_number, 0, 1)
+
+    def record(self) -> dict[str, Any]:
+        """The caller's own labels are recorded by their digest."""
+        labelled = isinstance(self.groups, np.ndarray)
+        return super().record() | {"groups": f"given ({digest(self.groups)[:12]})" if labelled else self.groups}
 
 
 @dataclass

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import math
 import textwrap
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -18,6 +19,18 @@ def number(value: float | None, form: str = ".3g") -> str:
     if value is None:
         return "-"
     return format(float(format(value, form)), "g") if form.endswith("g") else format(value, "z" + form)
+
+
+def position_text(value: float, extent: float, digits: int = 4) -> str:
+    """With enough digits to place it within a range of this extent, however far from zero that is."""
+    more = max(int(math.log10(abs(value) / extent + 1e-300)), 0) if extent else 0
+    return f"{float(f'{value:.{digits + more}g}'):.{max(digits + more, 6)}g}"
+
+
+def in_words(names: Sequence[str], last: str = "and") -> str:
+    """Such as 'a', 'b' and 'c'."""
+    shown = [repr(name) for name in names]
+    return f" {last} ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
 def paragraph(text: str, indent: str = "") -> str:

@@ -25,10 +25,12 @@ def given(arguments: Namespace, kind: type) -> dict[str, Any]:
     return {field.name: getattr(arguments, field.name) for field in dataclasses.fields(kind) if field.name in arguments}
 
 
-def read_table(arguments: Namespace) -> tuple[FileSamples, Columns, ReadOptions]:
+def read_table(
+    arguments: Namespace, groups: str | None = None, discrete: str | None = None
+) -> tuple[FileSamples, Columns, ReadOptions]:
     options = ReadOptions(**given(arguments, ReadOptions))
-    samples = read_samples(arguments.file, options)
-    return samples, as_points(samples.points)._replace(names=samples.inputs), options
+    samples = read_samples(arguments.file, options, groups, discrete)
+    return samples, Columns(as_points(samples.points).array, samples.inputs, samples.categories), options
 
 
 @contextlib.contextmanager

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from .._api import on_functions
-from .._api.on_tables import diagnose_columns
+from .._api.on_tables import Origin, diagnose_columns
 from .._base import limits
-from .._base.checks import as_values, default_inputs, whole_number
+from .._base.checks import Columns, as_values, default_inputs, whole_number
 from .._base.files import writable_folder, write_whole
 from .._base.settings import PLACEMENTS, FunctionSettings, Settings, TableSettings
 from .._examples.functions import BUILT_IN, named_function
@@ -29,6 +29,7 @@ from .console import notice, progress_bar
 def _options(arguments: Namespace, kind: type[Settings]) -> dict[str, Any]:
     """Checks all that can be checked before a file is read."""
     options = given(arguments, kind)
+    options |= {name: False for name in ("groups", "discrete") if options.get(name, "").lower() in ("none", "off")}
     queries = options.get("queries", "auto")
     if queries not in PLACEMENTS:
         if not Path(queries).exists():
@@ -38,9 +39,10 @@ def _options(arguments: Namespace, kind: type[Settings]) -> dict[str, Any]:
     return options
 
 
-def _read_queries(options: dict[str, Any], inputs: list[str], reading: ReadOptions | None = None) -> None:
+def _read_queries(options: dict[str, Any], inputs: Columns, reading: ReadOptions | None = None) -> None:
     if options.get("queries", "auto") not in PLACEMENTS:
-        options["queries"] = read_queries(options["queries"], inputs, reading or ReadOptions())
+        source, categories = options["queries"], dict(inputs.categories)
+        options["queries"] = read_queries(source, inputs.names, reading or ReadOptions(), categories)
 
 
 def _carry_out(arguments: Namespace, diagnose: Callable[..., Diagnosis]) -> int:
@@ -74,18 +76,22 @@ def _carry_out(arguments: Namespace, diagnose: Callable[..., Diagnosis]) -> int:
 def run(arguments: Namespace) -> int:
     options = _options(arguments, TableSettings)
     refuse_to_overwrite(arguments.file, arguments.out)
-    samples, points, reading = read_table(arguments)
+    column = options.get("groups")
+    samples, points, reading = read_table(arguments, column or None, options.get("discrete") or None)
+    if column is not False:
+        options["groups"] = samples.groups
+    if samples.discrete:
+        options["discrete"] = samples.discrete
     values = as_values(samples.values, len(samples.points))._replace(names=samples.outputs)
-    _read_queries(options, samples.inputs, reading)
+    _read_queries(options, points, reading)
     if arguments.json:
         for note in samples.notes:
             notice(note)
 
     def diagnose(backend: str, rng: int, **how: Any) -> Diagnosis:
-        found = diagnose_columns(points, values, backend, rng, options | how)
-        return dataclasses.replace(
-            found, dropped=samples.dropped, unused=samples.unused, notes=samples.notes + found.notes
-        )
+        origin = Origin(samples.notes, samples.rows, samples.dropped, samples.place, samples.unused, samples.labels)
+        found = diagnose_columns(points, values, backend, rng, options | how, origin)
+        return dataclasses.replace(found, settings=found.settings | {"groups": column})
 
     return _carry_out(arguments, diagnose)
 
@@ -93,7 +99,9 @@ def run(arguments: Namespace) -> int:
 def demo(arguments: Namespace) -> int:
     options = {"first_size": 256} | _options(arguments, TableSettings)
     points, values = terrain()
-    _read_queries(options, points.names)
+    if options.get("groups") or options.get("discrete"):
+        raise InputError("the demo has no column for --groups or --discrete")
+    _read_queries(options, points)
     return _carry_out(
         arguments, lambda backend, rng, **how: diagnose_columns(points, values, backend, rng, options | how)
     )
@@ -130,7 +138,7 @@ def function(arguments: Namespace) -> int:
 
     def diagnose(**how: Any) -> Diagnosis:
         f, bounds = named_function(arguments.function), _for_each_input(ranges, arguments, "--bounds")
-        _read_queries(options, default_inputs(len(bounds)))
+        _read_queries(options, Columns(bounds.T, default_inputs(len(bounds))))
         if "budget" in options and arguments.out is None:
             logger.info("Without --out, the evaluations are not kept.")
         return on_functions.diagnose_function(f, bounds, **options | how)

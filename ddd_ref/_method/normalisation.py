@@ -1,4 +1,4 @@
-"""Prepare samples for a diagnosis: merge near-duplicates, remove units and break ties."""
+"""Prepare points for a diagnosis: remove units and break ties."""
 
 from typing import NamedTuple
 
@@ -8,10 +8,9 @@ from .._geometry.coordinates import EPSILON, HULL_TOLERANCE, sides
 from ..protocol import FloatArray, InputError
 
 _SKEW = 1e-5
-_MOST_PAIRS = 50_000_000
 
 
-def _generic(count: int) -> FloatArray:
+def generic_numbers(count: int) -> FloatArray:
     """Numbers from −1 to 1 with no rational relation among them: digits of the square roots of primes."""
     primes = [n for n in range(2, 8 * count + 8) if all(n % k for k in range(2, int(n**0.5) + 1))]
     return 2 * (1000 * np.sqrt(primes[:count]) % 1) - 1
@@ -32,7 +31,7 @@ class Normalisation(NamedTuple):
     def of(cls, bounds: FloatArray, rescale: bool) -> "Normalisation":
         dim = len(bounds)
         skew = np.zeros((dim, dim))
-        skew[np.triu_indices(dim)] = _generic(dim * (dim + 1) // 2)
+        skew[np.triu_indices(dim)] = generic_numbers(dim * (dim + 1) // 2)
         scales = np.ones(dim) if rescale else sides(bounds) / sides(bounds).max()
         return cls(bounds, (np.eye(dim) + _SKEW * (skew + np.triu(skew, 1).T)) * scales, scales)
 
@@ -75,42 +74,3 @@ def stretch_notes(unit: FloatArray, inputs: list[str]) -> list[str]:
             if span < 1e-7:
                 raise InputError(notes[-1])
     return notes
-
-
-def merge_close(unit: FloatArray, values: FloatArray, distance: float) -> tuple[FloatArray, FloatArray]:
-    """Replace each chain of points that lie within ``distance`` of one another by its mean, as the paper does."""
-    # Close points are close along any line, so one sort rules out nearly all.
-    direction = _generic(unit.shape[1])
-    along = np.einsum("ij,j->i", unit, direction / np.linalg.norm(direction))
-    order = np.argsort(along)
-    close = np.diff(along[order]) <= distance + 1e-14
-    suspects = np.sort(order[np.append(close, False) | np.append(False, close)])
-    if len(suspects) == 0:
-        return unit, values
-    from scipy.sparse import coo_array
-    from scipy.sparse.csgraph import connected_components
-    from scipy.spatial import cKDTree
-
-    distinct, copy_of = np.unique(unit[suspects], axis=0, return_inverse=True)
-    tree = cKDTree(distinct, balanced_tree=False)
-    step = len(distinct) // 1000 + 1
-    if tree.query_ball_point(distinct[::step], distance, return_length=True).sum() * step > _MOST_PAIRS + len(unit):
-        raise InputError(f"most samples are within merge_distance ({distance:g}) of many others; lower it")
-    pairs = tree.query_pairs(distance, output_type="ndarray")
-    links = coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(len(distinct),) * 2)
-    chain = connected_components(links, directed=False)[1][copy_of.ravel()]
-    _, first, counts = np.unique(chain, return_index=True, return_counts=True)
-    if len(first) == len(suspects):
-        return unit, values
-    keep = np.ones(len(unit), bool)
-    keep[suspects] = False
-    keep[suspects[first]] = True
-
-    def averaged(table: FloatArray) -> FloatArray:
-        # Averaging the offsets from the first member leaves exact copies exactly as they were.
-        merged = table.copy()
-        offsets = (table[suspects] - table[suspects[first]][chain]) / counts[chain, None]
-        np.add.at(merged, suspects[first][chain], offsets)
-        return merged[keep]
-
-    return averaged(unit), averaged(values)

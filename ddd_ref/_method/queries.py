@@ -13,7 +13,7 @@ from .._base.settings import Settings
 from ..protocol import FloatArray, InputError, IntArray
 from .normalisation import Normalisation
 
-_SURVEYED_ROWS = 4096
+SURVEYED_ROWS = 4096
 
 
 class FixedQueries(NamedTuple):
@@ -21,6 +21,7 @@ class FixedQueries(NamedTuple):
 
     kind: str
     points: FloatArray
+    cells: IntArray | None = None  # if the caller gave values of discrete inputs
 
     def draw(self, rng: np.random.Generator) -> FloatArray:
         return self.points
@@ -92,7 +93,7 @@ def queries_in_box(
     return SobolQueries("sobol", sobol(len(box), settings.query_count, stream(seed, "sobol")), box)
 
 
-def _central_box(rows: FloatArray, fraction: float) -> FloatArray:
+def central_box(rows: FloatArray, fraction: float) -> FloatArray:
     """Between two quantiles of each input, or the middle of the range where those coincide."""
     levels = [(1 - fraction) / 2, (1 + fraction) / 2]
     box = np.quantile(rows, levels, axis=0).T
@@ -126,20 +127,28 @@ def _has_long_tail(rows: FloatArray) -> bool:
 
 
 def queries_for_table(
-    unit: FloatArray, settings: Settings, normalisation: Normalisation, inputs: list[str], seed: int
+    unit: FloatArray,
+    settings: Settings,
+    normalisation: Normalisation,
+    inputs: list[str],
+    seed: int,
+    surveyed: int = SURVEYED_ROWS,
 ) -> tuple[Queries, list[str]]:
-    """The queries for a table, and what the reader should know about where its points lie."""
+    """The queries for a table, and what the reader should know about where its points lie.
+
+    The table's outline is judged from ``surveyed`` rows, so that gaps finer than their spacing do not show.
+    """
     from scipy.spatial import cKDTree
 
     size, dim = unit.shape
-    box = _central_box(unit, query_fraction(settings, dim))
+    box = central_box(unit, query_fraction(settings, dim))
     queries = queries_in_box(box, settings, normalisation, inputs, seed)
     rng = stream(seed, "shape")
-    rows = unit[rng.choice(size, min(size, _SURVEYED_ROWS), replace=False)]
+    rows = unit[rng.choice(size, min(size, surveyed), replace=False)]
     # Lengths are taken relative to the central box, so that a long tail does not pass for a thin direction.
     even = rows / (box[:, 1] - box[:, 0])
     tree = cKDTree(even, balanced_tree=False)
-    count = max(min(8 * (dim + 1), len(rows) // 16), dim + 2)
+    count = min(max(min(8 * (dim + 1), len(rows) // 16), dim + 2), len(rows))
     radii, near = tree.query(even[:256], count)
 
     notes = []

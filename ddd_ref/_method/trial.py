@@ -1,45 +1,22 @@
 """One trial: the paper's Algorithms 2 to 4, on one shuffle of a table or one draw of a function."""
 
 import threading
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from .._base.seeds import stream
-from .._geometry.coordinates import EPSILON, bounding_box, flat_direction
+from .._geometry.coordinates import EPSILON, bounding_box
 from .._geometry.linear import values_at
-from .._geometry.locating import copy_answers, locate
-from ..protocol import OUTSIDE, Backend, FloatArray, Location, Request
+from ..protocol import Backend, FloatArray, IntArray
+from .meshes import Locator
 from .normalisation import Normalisation
-from .queries import Queries
-from .rates import gradient_changes, mean_norm, rates, unit_scale, usable, value_changes
+from .queries import FixedQueries, Queries
+from .rates import gradient_changes, mean_norm, paired_differences, rates, unit_scale, usable, value_changes
+from .sources import Draw, Source, TableSource
 
 Outcome = dict[str, FloatArray]
 """A trial's arrays by name. The first axis is the level, and the last the output."""
-
-
-class Source(Protocol):
-    """Where a trial's samples come from."""
-
-    def draw(self, rng: np.random.Generator, cancelled: threading.Event) -> tuple[FloatArray, FloatArray]:
-        """Points in working coordinates, in random order, and their values."""
-
-    def truth(self, unit: FloatArray, cancelled: threading.Event) -> FloatArray | None:
-        """The true values at the queries, if they are wanted."""
-
-
-class TableSource(NamedTuple):
-    points: FloatArray
-    values: FloatArray
-
-    def draw(self, rng: np.random.Generator, cancelled: threading.Event) -> tuple[FloatArray, FloatArray]:
-        order = rng.permutation(len(self.points))
-        return self.points.take(order, axis=0), self.values.take(order, axis=0)
-
-    def truth(self, unit: FloatArray, cancelled: threading.Event) -> None:
-        return None
 
 
 @dataclass(frozen=True)
@@ -56,28 +33,15 @@ class Plan:
     seed: int
     backend: Backend
 
-    def locate(
-        self,
-        points: FloatArray,
-        queries: FloatArray,
-        sizes: Sequence[int],
-        threads: int,
-        cancelled: threading.Event,
-    ) -> Location:
-        """Where a level's points happen to be flat, as a few rows of a grid can be, all queries are outside."""
-        bounds, tolerance = bounding_box(points), self.normalisation.tolerance()
-        thinnest = 1e-12 + 8 * self.normalisation.rounding().sum()
-        flat = 0
-        while flat < len(sizes) and flat_direction(points[: sizes[flat]], bounds, thinnest) is not None:
-            flat += 1
-        request = Request(points, queries, sizes[flat:], bounds, tolerance, threads, cancelled)
-        if flat == 0:
-            return locate(self.backend, request, self.reach)
-        whole = Location.blank(Request(points, queries, sizes, bounds, tolerance))
-        whole.status[:] = OUTSIDE
-        if request.sizes:
-            copy_answers(locate(self.backend, request, self.reach), ..., whole, slice(flat, None))
-        return whole
+    def locator(self, threads: int, cancelled: threading.Event) -> Locator:
+        return Locator(self.backend, self.normalisation, self.reach, threads, cancelled)
+
+    def draw_queries(self, rng: np.random.Generator, cells: IntArray | None) -> tuple[FloatArray, IntArray | None]:
+        """Queries in the unit cube, and their cells. Those are the caller's own, or as common as among the samples."""
+        queries = self.queries.draw(rng)
+        if isinstance(self.queries, FixedQueries) and self.queries.cells is not None:
+            return queries, self.queries.cells
+        return queries, None if cells is None else cells[rng.integers(len(cells), size=len(queries))]
 
 
 def _rounding_floor(values: FloatArray, normalisation: Normalisation) -> FloatArray:
@@ -99,10 +63,11 @@ def _known_outputs(points: FloatArray, rng: np.random.Generator) -> FloatArray:
 def run_trial(plan: Plan, number: int, threads: int = 1, cancelled: threading.Event | None = None) -> Outcome:
     cancelled = cancelled or threading.Event()
     plan.backend.prepare()
-    points, values = plan.source.draw(stream(plan.seed, "samples", number), cancelled)
+    points, values, cells, sizes = Draw(*plan.source.draw(stream(plan.seed, "samples", number), cancelled))
     rng = stream(plan.seed, "queries", number)
-    queries = plan.queries.draw(rng)
-    location = plan.locate(points, plan.normalisation.working(queries), plan.sizes, threads, cancelled)
+    queries, query_cells = plan.draw_queries(rng, cells)
+    locate = plan.locator(threads, cancelled)
+    location = locate(points, plan.normalisation.working(queries), sizes or plan.sizes, cells, query_cells)
     counted = usable(location)
     # With these, holding out samples needs no further evaluations of a function.
     kept = {"points": points, "values": values} if number == 0 and not isinstance(plan.source, TableSource) else {}
@@ -127,6 +92,10 @@ def run_trial(plan: Plan, number: int, threads: int = 1, cancelled: threading.Ev
         "smooth_rate": rates(known_change[:, :2], counted, plan.base, plan.norm),
         "noise_difference": mean_norm(known_change[:, 2:], counted[:-1], plan.norm),
     }
+    if sizes is not None:  # Whole groups were shuffled, and the rates will be pooled.
+        outcome["pairs"] = paired_differences(change, counted, plan.norm) * unit
+        outcome["gradient_pairs"] = paired_differences(gradient_change, counted, plan.norm) * unit
+        outcome["bowl_pairs"] = paired_differences(known_change[:, :1], counted, plan.norm)
     if (truth := plan.source.truth(queries, cancelled)) is not None:
         error = np.abs(values_at(scaled, location.vertices, location.weights) - truth / unit).transpose(0, 2, 1)
         outcome["error"] = mean_norm(error, counted, plan.norm) * unit

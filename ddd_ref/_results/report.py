@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.text import aligned, number, paragraph, printable
+from .._base.text import aligned, number, paragraph, position_text, printable
 from .result import Crossing, Diagnosis, Level, Output, Spread
 
 
@@ -44,14 +44,23 @@ def headline(output: Output, kind: str) -> str:
 
 def _level_row(level: Level, true_error: bool) -> list[str]:
     deciles = _span(level.rate.q10, level.rate.q90) if level.rate else "-"
-    row = [f"{level.samples:,}", number(level.spacing), number(_mean(level.rate), ".2f"), deciles]
+    row = [f"{level.groups:,}"] if level.groups else []
+    row += [f"{level.samples:,}", number(level.spacing), number(_mean(level.rate), ".2f"), deciles]
     row += [number(_mean(level.gradient_rate), ".2f"), number(level.difference), f"{level.outside:.1%}"]
     return row + [number(level.true_error), number(_mean(level.true_error_rate), ".2f")] * true_error
 
 
 def _level_table(output: Output) -> list[list[str]]:
     true_error = output.levels[-1].true_error is not None
-    header = ["samples", "spacing", "rate", "80% of trials", "gradient rate", "difference", "outside"]
+    header = ["groups"] * bool(output.levels[-1].groups) + [
+        "samples",
+        "spacing",
+        "rate",
+        "80% of trials",
+        "gradient rate",
+        "difference",
+        "outside",
+    ]
     return [header + ["true error", "its rate"] * true_error] + [
         _level_row(level, true_error) for level in output.levels
     ]
@@ -85,11 +94,6 @@ def _hotspot_text(output: Output, inputs: list[str]) -> list[str]:
     return [f"The interpolant changes most near {place}."]
 
 
-def position_text(value: float, extent: float) -> str:
-    """With enough digits to place it within a range of this extent, however far from zero that is."""
-    return f"{value:.{4 + max(int(np.log10(abs(value) / extent + 1e-300)), 0)}g}"
-
-
 def findings(output: Output, inputs: list[str]) -> list[str]:
     """The sentences under an output's headline."""
     crossing = [_crossing_text(output.crossing, inputs)] if output.crossing else []
@@ -119,17 +123,24 @@ def _band_rows(output: Output) -> list[list[str]]:
 
 
 def text_report(diagnosis: Diagnosis) -> str:
-    blocks = ["\n".join(map(paragraph, _overview(diagnosis)))]
+    """The answers come first, then what they rest on."""
+    blocks = []
     for output in diagnosis.outputs:
-        blocks.append(aligned(_level_table(output)))
-        if diagnosis.kind == "sweep":
-            blocks.append(aligned([["spacing", "reads as"], *_band_rows(output)], left=[1]))
         sentences = [paragraph(sentence, "  ") for sentence in findings(output, diagnosis.inputs)]
         blocks.append("\n".join([headline(output, diagnosis.kind), *sentences]))
+    blocks.append("\n".join(map(paragraph, _overview(diagnosis))))
+    for output in diagnosis.outputs:
+        title = f"{printable(output.name)}:\n" * (len(diagnosis.outputs) > 1)
+        if len(output.levels) > 1:
+            blocks.append(title + aligned(_level_table(output)))
+        if diagnosis.kind == "sweep":
+            blocks.append(aligned([["spacing", "reads as"], *_band_rows(output)], left=[1]))
     if diagnosis.suggestions:
         extents = np.ptp(diagnosis.bounds, axis=1)
         rows = [list(map(position_text, point, extents / 100)) for point in diagnosis.suggestions]
-        blocks.append("Points to sample next:\n" + aligned([diagnosis.inputs, *rows]))
+        grouped = any(output.levels[-1].groups for output in diagnosis.outputs)
+        title = "Put the next lines or groups through these points" if grouped else "Points to sample next"
+        blocks.append(f"{title}:\n" + aligned([diagnosis.inputs, *rows]))
     return "\n\n".join(blocks)
 
 

@@ -3,7 +3,7 @@
 import dataclasses
 import json
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -43,6 +43,7 @@ class Level:
     true_error_rate: Spread | None
     trial_rates: list[float | None]
     trial_gradient_rates: list[float | None]
+    groups: int | None = None
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,37 @@ class ChangeMap:
 
 
 @dataclass(frozen=True)
+class Noise:
+    """The standard deviation of one sample's scatter, from ``replicates`` or from ``residuals``."""
+
+    estimate: float
+    interval: list[float]
+    basis: str
+
+
+@dataclass(frozen=True)
+class Effect:
+    """An input's role, and the share of the output's variance that is lost without it."""
+
+    input: str
+    role: str
+    share: float
+
+
+@dataclass(frozen=True)
+class Reduced:
+    """The diagnosis on only the inputs that need a mesh."""
+
+    inputs: list[str]
+    verdict: str
+    rate: float | None
+    rate_interval: list[float] | None
+    error_estimate: float | None
+    samples_needed: Forecast | None
+    levels: list[Level]
+
+
+@dataclass(frozen=True)
 class Output:
     name: str
     verdict: str
@@ -96,6 +128,11 @@ class Output:
     bands: list[Band]
     levels: list[Level]
     change_maps: list[ChangeMap]
+    suspects: list[int] = field(default_factory=list)
+    noise: Noise | None = None
+    error_interval: list[float] | None = None
+    effects: list[Effect] = field(default_factory=list)
+    reduced: Reduced | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -123,6 +160,8 @@ class Diagnosis:
     seed: int
     settings: dict[str, Any]
     versions: dict[str, str]
+    groups: int | None = None
+    discrete: list[str] = field(default_factory=list)
 
     def to_dict(self) -> dict[str, Any]:
         """The result in plain types, fit for strict JSON."""

@@ -17,10 +17,12 @@ def from_json(kind: Any, value: Any, where: str) -> Any:
     if origin is dict and isinstance(value, dict):
         return value
     if isinstance(kind, type) and dataclasses.is_dataclass(kind) and isinstance(value, dict):
-        fields = {field.name: field.type for field in dataclasses.fields(kind)}
-        if absent := [name for name in fields if name not in value]:
+        fields = dataclasses.fields(kind)
+        # A field with a default came after the first release, so an older file may lack it.
+        needed = [field.name for field in fields if field.default is field.default_factory is dataclasses.MISSING]
+        if absent := [name for name in needed if name not in value]:
             raise ValueError(f"{where} lacks {', '.join(absent)}")
-        return kind(**{name: from_json(field, value[name], name) for name, field in fields.items()})
+        return kind(**{f.name: from_json(f.type, value[f.name], f.name) for f in fields if f.name in value})
     if kind is float and type(value) in (int, float) and abs(value) < math.inf:
         return value
     if kind in (int, str) and type(value) is kind:

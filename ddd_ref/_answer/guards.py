@@ -1,0 +1,81 @@
+"""Reasons not to believe a verdict of ``resolved``, and what holes and repeats add to the error."""
+
+import math
+
+import numpy as np
+
+from .._results.result import Noise
+from .._structure.repeats import Replicates
+from .errors import gap_ratio
+from .evidence import Reading
+from .verdict import smoothness
+
+_DISAGREEMENT = 1.0  # between the intervals of the two finest rates. It is half the way from noise to resolved.
+_UNLIKE_GAPS = 3.0  # On the calibration study's scattered tables the ratio is at most 1.5.
+_HOLE_MATTERS = 1.5  # the factor by which holes must raise the error to overturn a verdict
+_LEAST_REPEATS = 8  # Fewer give the noise less well than residuals do.
+
+
+def guarded(reading: Reading) -> Reading:
+    output = reading.output
+    if output.verdict != "linear" and gap_ratio(reading.evidence.holdout) > _UNLIKE_GAPS:
+        why = (
+            "the samples lie much closer to one another than to the queries, so leaving one out tells nothing of "
+            "the space between. If they come in lines or runs, name those with groups; if they are near repeats, "
+            "raise merge_distance"
+        )
+        return reading if output.verdict == "unresolved" else reading.withheld(why).with_error(None)
+    finest = [level for level in output.levels[-2:] if level.rate and level.rate_interval]
+    if output.verdict == "resolved" and len(finest) == 2:
+        lows, highs = zip(*(level.rate_interval or () for level in finest), strict=True)
+        if max(lows) - min(highs) > _DISAGREEMENT:
+            rates = " and ".join(f"{level.rate.mean:z.2f}" for level in finest if level.rate)
+            return reading.withheld(f"the two finest levels disagree, with rates of {rates}. More samples would help")
+    return reading
+
+
+def with_holes(reading: Reading) -> Reading:
+    """The rate was measured where the samples are, so it does not speak for a hole."""
+    output, holes = reading.output, reading.evidence.holes
+    if not holes or not output.error_estimate or output.verdict == "linear":
+        return reading
+    around = output.error_estimate
+    added = sum(h.share * np.mean((h.errors(reading.column, smoothness(output.rate)) / around) ** 2) for h in holes)
+    factor = math.sqrt(1 - sum(hole.share for hole in holes) + added)
+    if factor < _HOLE_MATTERS:
+        return reading
+    reading = reading.with_error(around * factor).changed(samples_needed=None)
+    if output.verdict == "resolved":
+        reading = reading.withheld("the samples resolve the output where they are, but not across the hole")
+    return reading.remarking(
+        f"Away from the hole the error is about {around:.3g}, and most of the rest lies in it. Sample there first."
+    )
+
+
+def with_replicates(reading: Reading, scatter: Replicates | None) -> Reading:
+    """Repeats that are exact copies are no evidence: they may come from a join as well as from a simulator."""
+    from scipy.special import chdtri
+
+    if scatter is None or scatter.freedom < _LEAST_REPEATS or not scatter.deviation[reading.column]:
+        return reading
+    output, deviation = reading.output, float(scatter.deviation[reading.column])
+    bounds = [deviation * math.sqrt(scatter.freedom / chdtri(scatter.freedom, tail)) for tail in (0.05, 0.95)]
+    reading = reading.changed(noise=Noise(deviation, bounds, "replicates"))
+    if output.error_estimate is None:
+        return reading
+    error = math.hypot(output.error_estimate, deviation * math.sqrt(scatter.averaged_away))
+    figures = "The verdict and what is unresolved are" if output.noise_level else "The verdict is"
+    return reading.with_error(error).remarking(
+        f"{figures} about the means of the repeats. Against such a mean, the error is {output.error_estimate:.3g}."
+    )
+
+
+def above_noise(reading: Reading) -> Reading:
+    """The error is against a new sample, noise and all. From a few rows inside the hull it can come out below that."""
+    output = reading.output
+    noise = max(output.noise_level or 0.0, output.noise.estimate if output.noise else 0.0)
+    if output.error_estimate is not None and output.error_estimate < noise:
+        reading = reading.with_error(noise)
+    if output.noise and output.noise.interval[0] > (reading.evidence.target_error or math.inf):
+        reading = reading.changed(samples_needed=None)
+    return reading

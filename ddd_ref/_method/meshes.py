@@ -1,0 +1,83 @@
+"""Locate a diagnosis's queries: at each level, and among the samples of their own cell alone.
+
+A *cell* is one combination of the values of the discrete inputs. Without those, all samples are in one.
+"""
+
+import threading
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from .._geometry.coordinates import bounding_box, flat_direction, sides
+from .._geometry.locating import copy_answers, locate
+from ..protocol import INSIDE, OUTSIDE, Backend, FloatArray, IntArray, Location, Request
+from .normalisation import Normalisation
+
+
+class _Intervals(Backend):
+    """For a diagnosis that comes down to one input, on a backend that needs two."""
+
+    name, dimensions, self_checked = "intervals", range(1, 2), True
+
+    def locate(self, request: Request) -> Location:
+        location, asked = Location.blank(request), request.queries[:, 0]
+        for size, vertices, weights, status in zip(request.sizes, *location, strict=True):
+            places, rows = np.unique(request.points[:size, 0], return_index=True)
+            upper = np.searchsorted(places, asked).clip(1, len(places) - 1)
+            vertices[:] = np.column_stack([rows[upper - 1], rows[upper]])
+            weights[:, 1] = ((asked - places[upper - 1]) / (places[upper] - places[upper - 1])).clip(0, 1)
+            weights[:, 0] = 1 - weights[:, 1]
+            status[:] = np.where(np.abs(asked - asked.clip(places[0], places[-1])) > request.tolerance, OUTSIDE, INSIDE)
+        return location
+
+
+def _all_outside(levels: int, queries: FloatArray) -> Location:
+    shape = (levels, len(queries), queries.shape[1] + 1)
+    return Location(np.zeros(shape, np.intp), np.zeros(shape), np.full(shape[:2], OUTSIDE, np.int8))
+
+
+class Locator(NamedTuple):
+    backend: Backend
+    normalisation: Normalisation
+    reach: float
+    threads: int
+    cancelled: threading.Event
+
+    def __call__(
+        self,
+        points: FloatArray,
+        queries: FloatArray,
+        sizes: Sequence[int],
+        cells: IntArray | None = None,
+        query_cells: IntArray | None = None,
+    ) -> Location:
+        if cells is None or query_cells is None:
+            return self._in_one_cell(points, queries, sizes)
+        whole = _all_outside(len(sizes), queries)
+        for cell in np.unique(query_cells):
+            rows, asked = np.flatnonzero(cells == cell), np.flatnonzero(query_cells == cell)
+            if len(rows) > points.shape[1]:
+                own_sizes, level = np.unique(np.searchsorted(rows, sizes), return_inverse=True)
+                found = self._in_one_cell(points[rows], queries[asked], own_sizes.tolist())
+                copy_answers(found._replace(vertices=rows[found.vertices]), level, whole, (slice(None), asked))
+        return whole
+
+    def _in_one_cell(self, points: FloatArray, queries: FloatArray, sizes: Sequence[int]) -> Location:
+        """Where a level's points happen to be flat, as a few rows of a grid can be, all queries are outside."""
+        dim, bounds = points.shape[1], bounding_box(points)
+        thinnest = 1e-12 + 8 * self.normalisation.rounding().sum()
+        flat = 0 if sides(bounds).all() else len(sizes)
+        while flat < len(sizes) and (
+            sizes[flat] <= dim or flat_direction(points[: sizes[flat]], bounds, thinnest) is not None
+        ):
+            flat += 1
+        backend = _Intervals() if dim == 1 and 1 not in self.backend.dimensions else self.backend
+        tolerance = self.normalisation.tolerance()
+        request = Request(points, queries, sizes[flat:], bounds, tolerance, self.threads, self.cancelled)
+        if flat == 0:
+            return locate(backend, request, self.reach)
+        whole = _all_outside(len(sizes), queries)
+        if request.sizes:
+            copy_answers(locate(backend, request, self.reach), ..., whole, slice(flat, None))
+        return whole

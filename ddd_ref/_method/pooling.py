@@ -1,0 +1,50 @@
+"""Put the trials together. The rate across groups comes from the squared differences of all of them.
+
+One trial on a few groups says little: its difference may even be 0. And random subsets of evenly spaced lines
+have no one spacing. So the ratio of spacings is measured too, as the one at which a bowl converges at rate 2.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..protocol import FloatArray
+from .trial import Outcome
+
+_LEAST_SHRINKING = 0.4  # of the logarithm that the numbers of groups promise. Less is a hull effect.
+
+
+def _fall(pairs: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The logarithm of the pooled coarse difference over the fine one, and each trial's pull on it.
+
+    ``pairs`` is ``(trials, 2, rates, k)``. A trial with no query inside adds to neither sum.
+    """
+    squares = np.nan_to_num(pairs)
+    squares = (squares / squares.max(axis=(0, 1))) ** 2
+    means = squares.mean(axis=0)
+    pulls = (squares[:, 0] / means[0] - squares[:, 1] / means[1]) / 2
+    return np.log(means[0] / means[1]) / 2, np.where(np.isnan(pairs[:, 0]), np.nan, pulls)
+
+
+def pooled_rates(pairs: FloatArray, bowl: FloatArray, base: FloatArray) -> FloatArray:
+    """For each trial, the pooled rate plus that trial's pull on it, ``(trials, rates, k)``.
+
+    The mean of these is the pooled rate and their variance gives its error, just as with trials' own rates.
+    """
+    with np.errstate(all="ignore"):
+        (fall, pulls), (bowl_fall, bowl_pulls) = _fall(pairs), _fall(bowl)
+        rate = 2 * fall / bowl_fall
+        rates = rate + (2 * pulls - rate * bowl_pulls) / bowl_fall
+        return np.where(np.isfinite(rates) & (bowl_fall > _LEAST_SHRINKING * 2 * np.log(base)[:, None]), rates, np.nan)
+
+
+def stack_trials(outcomes: Sequence[Outcome], base: FloatArray) -> Outcome:
+    """With the trial as a new first axis."""
+    trials = {key: np.stack([outcome[key] for outcome in outcomes]) for key in outcomes[0]}
+    if (bowl := trials.get("bowl_pairs")) is not None:
+        moved = np.logical_or.reduce(trials["difference"] > trials["floor"][:, None])
+        signal = np.where(moved[:-1] & moved[1:], 1.0, np.nan)
+        trials["rate"] = pooled_rates(trials["pairs"], bowl, base) * signal
+        trials["gradient_rate"] = pooled_rates(trials["gradient_pairs"], bowl, base) * signal
+        trials["smooth_rate"] = pooled_rates(bowl, bowl, base).repeat(2, axis=2)
+    return trials

@@ -1,0 +1,148 @@
+"""How a table's rows lie, once its inputs are sorted: the samples, their cells, groups and holes, and the queries."""
+
+import dataclasses
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.checks import Columns
+from .._base.seeds import stream
+from .._base.settings import TableSettings, digest
+from .._base.text import in_words, position_text
+from .._geometry.coordinates import checked_box, sides
+from .._method.normalisation import Normalisation, stretch_notes
+from .._method.queries import SURVEYED_ROWS, FixedQueries, Queries, central_box, queries_for_table, query_fraction
+from ..protocol import FloatArray, InputError, IntArray
+from .groups import FEWEST_GROUPS, Groups, find_groups, measure_groups
+from .holes import Hole, find_holes
+from .inputs import Inputs
+from .nearby import codes_of, kept_apart, some_rows, tree_of
+from .repeats import Replicates, find_repeats, replicates
+
+FEW_GROUPS = 12  # Fewer show neither a rate across them nor an outline.
+
+
+class Layout(NamedTuple):
+    inputs: Inputs
+    normalisation: Normalisation
+    points: FloatArray  # the samples, in working coordinates
+    values: FloatArray
+    rows: IntArray | None  # each sample's row of the table, if some were merged
+    cells: IntArray | None
+    groups: Groups | None
+    replicates: Replicates | None
+    holes: list[Hole]
+    queries: Queries
+    notes: list[str]
+
+    def originals(self, samples: IntArray) -> FloatArray:
+        """All inputs of these samples, in the caller's units."""
+        return self.inputs.table.array[samples if self.rows is None else self.rows[samples]]
+
+    def digest(self) -> str | None:
+        """Of what the trials owe to the table's structure. None for plain rows, taken as they are."""
+        labels = [part for part in (self.cells, self.groups and self.groups.labels) if part is not None]
+        return digest(np.array(self.inputs.continuous), *labels) if labels or self.inputs.notes else None
+
+
+def group_noun(groups: Groups) -> str:
+    return "lines" if groups.across.shape == (2, 1) else "groups"
+
+
+def _groups(
+    unit: FloatArray, labels: IntArray | None, box: FloatArray, shared: bool, settings: TableSettings, seed: int
+) -> Groups | None:
+    """``shared`` tells that several cells may have a sample at one point."""
+    rng = stream(seed, "groups")
+    if labels is not None:
+        codes = codes_of(labels)
+        return measure_groups(unit, codes, rng) if 0 < codes.max() < len(unit) - 1 else None
+    if settings.groups is False or len(unit) < 4 * FEWEST_GROUPS:
+        return None
+    if not shared:
+        return find_groups(unit, sides(box), rng)
+    _, first, copy_of = np.unique(codes_of(unit), return_index=True, return_inverse=True)
+    found = find_groups(unit[np.sort(first)], sides(box), rng) if len(first) >= 4 * FEWEST_GROUPS else None
+    return found and found._replace(labels=found.labels[np.argsort(np.argsort(first))[copy_of]])
+
+
+def _query_cells(inputs: Inputs, given: FloatArray) -> IntArray | None:
+    """The cell nearest to each of the caller's queries."""
+    if (cells := inputs.cells()) is None:
+        return None
+    scale = sides(inputs.bounds[inputs.discrete])
+    examples = inputs.table.array[np.unique(cells, return_index=True)[1]][:, inputs.discrete]
+    return tree_of(examples / scale).query(given[:, inputs.discrete] / scale)[1]
+
+
+def _queries(
+    inputs: Inputs, unit: FloatArray, units: Normalisation, groups: Groups | None, settings: TableSettings, seed: int
+) -> tuple[Queries, list[str]]:
+    surveyed = SURVEYED_ROWS
+    if inputs.queries is not None:
+        settings = dataclasses.replace(settings, queries=inputs.queries[:, inputs.continuous])
+    elif groups and groups.number < FEW_GROUPS and settings.queries == "auto":
+        settings = dataclasses.replace(settings, queries="sobol")
+    if groups:  # So few rows are no denser along the groups than across, and queries among them fall between.
+        surveyed = int(np.clip(float(groups.number) ** (unit.shape[1] / groups.across.shape[1]), 64, surveyed))
+    queries, notes = queries_for_table(unit, settings, units, inputs.names(inputs.continuous), seed, surveyed)
+    if inputs.queries is not None and isinstance(queries, FixedQueries):
+        queries = queries._replace(cells=_query_cells(inputs, inputs.queries))
+    return queries, notes
+
+
+def _groups_note(groups: Groups, names: list[str], given: bool) -> str:
+    along = np.flatnonzero((groups.across**2).sum(axis=1) < 0.05)
+    direction = f" along {in_words([names[j] for j in along])}" if 0 < len(along) == groups.dense else ""
+    noun = group_noun(groups)
+    overrule = "" if given else " To overrule that, name them with groups, or give groups=False (--groups none)."
+    return (
+        f"The rows come in {groups.number:,} {noun}{direction}, of about {len(groups.labels) / groups.number:,.0f} "
+        f"samples each. Whole {noun} are shuffled and left out.{overrule}"
+    )
+
+
+def _discrete_note(names: list[str], cells: IntArray, given: bool) -> str:
+    within = f"its {cells.max() + 1} values" if len(names) == 1 else f"their {cells.max() + 1} combinations"
+    overrule = "" if given else " To overrule that, give discrete=False (--discrete none), or list such inputs."
+    return (
+        f"Nothing is interpolated across {in_words(names)}: the table is diagnosed within each of {within}, and the "
+        f"results are pooled.{overrule}"
+    )
+
+
+def _holes_note(holes: list[Hole], units: Normalisation, names: list[str]) -> str:
+    widest, extents = max(holes, key=lambda hole: hole.radius), sides(units.bounds)
+    place = ", ".join(
+        f"{name} = {position_text(middle, extent, 2)} ± {widest.radius * extent:.2g}"
+        for name, middle, extent in zip(names, units.user(widest.centre), extents, strict=True)
+    )
+    others = f", and in {len(holes) - 1} more place(s)" * (len(holes) > 1)
+    return f"The table has a hole: rows are missing around {place}{others}."
+
+
+def lay_out(inputs: Inputs, values: FloatArray, settings: TableSettings, seed: int) -> Layout:
+    names, points = inputs.names(inputs.continuous), inputs.points()
+    units = Normalisation.of(checked_box(Columns(points, names)), settings.rescale)
+    unit, cells, labels, rows, scatter = units.unit(points), inputs.cells(), inputs.groups, None, None
+    notes = stretch_notes(unit, names)
+    if (repeats := find_repeats(kept_apart(unit, cells), settings.merge_distance)) is not None:
+        scatter, rows = replicates(repeats, values), repeats.kept(np.arange(len(unit)))
+        unit, values = repeats.averaged(unit), repeats.averaged(values)
+        cells, labels = (None if part is None else part[rows] for part in (cells, labels))
+    if len(unit) <= len(names):
+        raise InputError(f"after merging {len(points) - len(unit):,} repeated points, there are too few samples")
+    groups = _groups(unit, labels, units.bounds, cells is not None, settings, seed)
+    queries, shape_notes = _queries(inputs, unit, units, groups, settings, seed)
+    holes = []
+    if groups is None and inputs.queries is None:
+        rng = stream(seed, "holes")
+        some = unit[some_rows(len(unit), 2 * SURVEYED_ROWS, rng)]
+        holes = find_holes(some, central_box(some, query_fraction(settings, len(names))), rng)
+    if groups:
+        notes.append(_groups_note(groups, names, isinstance(settings.groups, np.ndarray)))
+    if cells is not None:
+        notes.append(_discrete_note(inputs.names(inputs.discrete), cells, settings.discrete is not None))
+    notes += [_holes_note(holes, units, names)] if holes else []
+    working = units.working(unit)
+    return Layout(inputs, units, working, values, rows, cells, groups, scatter, holes, queries, notes + shape_notes)

@@ -1,0 +1,96 @@
+"""What a row's nearest neighbours say about it. No mesh is needed, so it holds on the hull too."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._method.rates import unit_scale
+from ..protocol import BoolArray, FloatArray, IntArray
+
+_RIDGE = 1e-4  # Neighbours on one line fix no slope across it.
+_TESTED_ROWS = 4096
+# A column matters if chance would explain as much once in 10,000 tables, and that is a tenth of what is left.
+_CHANCE, _LEAST_SHARE = 1e-4, 0.1
+
+
+def tree_of(points: FloatArray) -> Any:
+    from scipy.spatial import cKDTree
+
+    return cKDTree(points, balanced_tree=False)
+
+
+def some_rows(size: int, most: int, rng: np.random.Generator) -> IntArray:
+    """All rows, or a random ``most`` of them, in order."""
+    return np.arange(size) if size <= most else np.sort(rng.choice(size, most, replace=False))
+
+
+def kept_apart(unit: FloatArray, labels: IntArray | None) -> FloatArray:
+    """Points of the unit cube with one more coordinate, which puts other labels beyond all of a point's own."""
+    return unit if labels is None else np.column_stack([unit, 10.0 * labels])
+
+
+def codes_of(table: np.ndarray) -> IntArray:
+    """A number from 0 for each distinct row."""
+    codes = np.zeros(len(table), np.intp)
+    for column in table.reshape(len(table), -1).T:
+        own = np.unique(column, return_inverse=True)[1].ravel()
+        codes = np.unique(codes * (own.max() + 1) + own, return_inverse=True)[1].ravel() if codes.any() else own
+    return codes
+
+
+def effective_count(labels: IntArray) -> float:
+    """How many labels of equal share would be as mixed as these."""
+    return float(len(labels) ** 2 / (np.bincount(labels).astype(float) ** 2).sum())
+
+
+class PlaneFits(NamedTuple):
+    """For each row, the plane through its neighbours."""
+
+    residuals: FloatArray  # (rows, k): the row's value less the plane's
+    scatter: FloatArray  # (rows, k): of the neighbours about the plane
+    leverage: FloatArray  # the sum of the squared weights, large where the plane extrapolates
+
+
+class Neighbourhoods:
+    def __init__(self, points: FloatArray, cells: IntArray | None = None) -> None:
+        size, dim = points.shape
+        apart = kept_apart(points, cells)
+        near = tree_of(apart).query(apart, min(3 * dim + 7, size))[1]
+        own = near == np.arange(size)[:, None]  # Among repeats a row need not come first, or at all.
+        own[~own.any(axis=1), -1] = True
+        self.points, self.near = points, near[~own].reshape(size, -1)
+        self.in_own_cell = np.ones(size, bool) if cells is None else (cells[self.near] == cells[:, None]).all(axis=1)
+
+    def fit(self, values: FloatArray, rows: IntArray, ignored: BoolArray | None = None) -> PlaneFits:
+        near = self.near[rows]
+        counted = np.ones(near.shape) if ignored is None else 1.0 - ignored[near]
+        offsets = self.points[near] - self.points[rows, None]
+        offsets /= np.abs(offsets).max(axis=(1, 2), keepdims=True) + 1e-300
+        terms = np.concatenate([np.ones((*near.shape, 1)), offsets], axis=2) * counted[..., None]
+        ridge = np.diag([1e-12] + [_RIDGE] * offsets.shape[2])
+        transposed = terms.transpose(0, 2, 1)
+        solver = np.linalg.inv(transposed @ terms + ridge) @ transposed
+        rises = (values[near] - values[rows, None]) * counted[..., None]
+        planes = solver @ rises
+        freedom = np.maximum(counted.sum(axis=1) - terms.shape[2], 1)[:, None]
+        scatter = np.sqrt(((rises - terms @ planes) ** 2).sum(axis=1) / freedom)
+        return PlaneFits(-planes[:, 0], scatter, (solver[:, 0] ** 2).sum(axis=1))
+
+
+def depends_on(codes: IntArray, unit: FloatArray, values: FloatArray, rng: np.random.Generator) -> bool:
+    """Whether what the points leave unexplained of some output differs from code to code."""
+    from scipy.special import fdtrc
+
+    rows = some_rows(len(unit), _TESTED_ROWS, rng)
+    codes, values = codes_of(codes[rows]), values[rows]
+    counts = np.bincount(codes)
+    between, within = len(counts) - 1, len(rows) - len(counts)
+    if min(between, within) < 1:
+        return False
+    fits = Neighbourhoods(unit[rows]).fit(values / unit_scale(values), np.arange(len(rows)))
+    for residuals in (fits.residuals / np.sqrt(1 + fits.leverage[:, None])).T:
+        centred = residuals - residuals.mean()
+        share = (np.bincount(codes, centred) ** 2 / counts).sum() / (centred @ centred + 1e-24 * len(rows))
+        if share > _LEAST_SHARE and fdtrc(between, within, share / between * within / max(1 - share, 1e-12)) < _CHANCE:
+            return True
+    return False

@@ -1,0 +1,79 @@
+"""Rows at the same point: merge them, and keep what they show of the noise."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._method.normalisation import generic_numbers
+from .._method.rates import unit_scale
+from ..protocol import FloatArray, InputError, IntArray
+from .nearby import tree_of
+
+_MOST_PAIRS = 50_000_000
+
+
+class Repeats(NamedTuple):
+    """``rows`` are those that share their point, and ``chain`` tells which of the shared points it is."""
+
+    rows: IntArray
+    chain: IntArray
+    first: IntArray  # the first row of each chain
+    counts: IntArray
+
+    def kept(self, table: np.ndarray) -> np.ndarray:
+        """Without the later rows of each chain."""
+        return np.delete(table, np.setdiff1d(self.rows, self.first), axis=0)
+
+    def averaged(self, table: FloatArray) -> FloatArray:
+        """With each chain replaced by its mean, as the paper does."""
+        # Averaging the offsets from the first member leaves exact copies exactly as they were.
+        merged = table.copy()
+        offsets = (table[self.rows] - table[self.first][self.chain]) / self.counts[self.chain, None]
+        np.add.at(merged, self.first[self.chain], offsets)
+        return self.kept(merged)
+
+
+class Replicates(NamedTuple):
+    """The scatter of the values at one point."""
+
+    deviation: FloatArray  # for each output, that of one sample. It is 0 where the repeats are mere copies.
+    freedom: int
+    averaged_away: float  # the share of one sample's variance that the merged samples lack, on average
+
+
+def find_repeats(unit: FloatArray, distance: float) -> Repeats | None:
+    """The chains of points that lie within ``distance`` of one another."""
+    # Close points are close along any line, so one sort rules out nearly all.
+    direction = generic_numbers(unit.shape[1])
+    along = np.einsum("ij,j->i", unit, direction / np.linalg.norm(direction))
+    order = np.argsort(along)
+    close = np.diff(along[order]) <= distance + 1e-14
+    rows = np.sort(order[np.append(close, False) | np.append(False, close)])
+    if len(rows) == 0:
+        return None
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    distinct, copy_of = np.unique(unit[rows], axis=0, return_inverse=True)
+    tree = tree_of(distinct)
+    step = len(distinct) // 1000 + 1
+    if tree.query_ball_point(distinct[::step], distance, return_length=True).sum() * step > _MOST_PAIRS + len(unit):
+        raise InputError(f"most samples are within merge_distance ({distance:g}) of many others; lower it")
+    pairs = tree.query_pairs(distance, output_type="ndarray")
+    links = coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(len(distinct),) * 2)
+    chain = connected_components(links, directed=False)[1][copy_of.ravel()]
+    shared = np.bincount(chain)[chain] > 1
+    if not shared.any():
+        return None
+    _, first, chain, counts = np.unique(chain[shared], return_index=True, return_inverse=True, return_counts=True)
+    return Repeats(rows[shared], chain, rows[shared][first], counts)
+
+
+def replicates(repeats: Repeats, values: FloatArray) -> Replicates:
+    unit, freedom = unit_scale(values[repeats.rows]), len(repeats.rows) - len(repeats.first)
+    offsets = values[repeats.rows] / unit - (values[repeats.first] / unit)[repeats.chain]
+    sums = np.zeros((len(repeats.first), values.shape[1]))
+    np.add.at(sums, repeats.chain, offsets)
+    scatter = offsets - (sums / repeats.counts[:, None])[repeats.chain]
+    deviation = np.sqrt((scatter**2).sum(axis=0) / freedom) * unit
+    return Replicates(deviation, freedom, float((1 - 1 / repeats.counts).sum() / (len(values) - freedom)))

@@ -1,0 +1,104 @@
+"""Rows that disagree with their neighbours far beyond all others: failed runs, or real spikes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._method.rates import unit_scale
+from ..protocol import BoolArray, FloatArray, IntArray
+from .inputs import Inputs
+from .nearby import Neighbourhoods, PlaneFits, some_rows
+
+# The least suspect must be this many times as far off as the worst other row, and as its own neighbours
+# scatter. In the tuning family's smooth, noisy and jumping outputs, no row was 4 times on both counts.
+_FAR_BEYOND = 6.0
+_MOST_SHARE = 0.05  # More rows than this are a feature of the function, not a few accidents.
+_ROUNDS = 6
+_ROUNDING = 1e-9  # of an output's largest size
+_ALL_ROWS_UP_TO = 150_000  # coordinates. Of a larger table, a sample and the most extreme values are examined.
+_SAMPLED_ROWS, _EXTREME_ROWS = 8192, 256
+
+
+class Suspects(NamedTuple):
+    rows: IntArray
+    miss: float  # the root mean square of their distances from their neighbours' planes
+
+
+_NONE = Suspects(np.empty(0, np.intp), 0.0)
+
+
+def _scores(fits: PlaneFits) -> FloatArray:
+    """A plane that extrapolates misses a curve by the square of the distance, and its leverage grows likewise."""
+    return np.abs(fits.residuals) / (1 + fits.leverage[:, None])
+
+
+def _clearly_apart(scores: FloatArray, scatter: FloatArray, set_aside: BoolArray) -> IntArray:
+    """The most rows, of those set aside, that all lie far beyond the rest."""
+    order = np.argsort(-scores, kind="stable")[: np.count_nonzero(set_aside) + 1]
+    worst, following = order[:-1], order[1:]
+    alone = np.logical_and.accumulate(set_aside[worst] & (scores[worst] > _FAR_BEYOND * scatter[worst]))
+    ends = np.flatnonzero(alone & (scores[worst] > _FAR_BEYOND * np.maximum(scores[following], _ROUNDING)))
+    return np.sort(worst[: ends[-1] + 1]) if len(ends) else worst[:0]
+
+
+def _peel(around: Neighbourhoods, values: FloatArray, scores: FloatArray, scatter: FloatArray) -> IntArray:
+    """Set the worst rows aside, so that they no longer spoil their neighbours' planes, and look again.
+
+    Along a jump, the next rows are then just as far off. Around a failed run, none is.
+    """
+    set_aside, found = np.zeros(len(values), bool), np.empty(0, np.intp)
+    for _ in range(_ROUNDS):
+        rest = np.where(set_aside, 0.0, scores)
+        if rest.max() < max(_FAR_BEYOND * float(np.median(rest)), _ROUNDING):
+            break
+        worst = np.flatnonzero(rest > rest.max() / 4)
+        set_aside[worst[rest[worst] >= rest[around.near[worst]].max(axis=1)]] = True
+        rows = np.flatnonzero(set_aside[around.near].any(axis=1) & around.in_own_cell)
+        fits = around.fit(values, rows, set_aside)
+        scores[rows], scatter[rows] = _scores(fits)[:, 0], fits.scatter[:, 0]
+        apart = _clearly_apart(scores, scatter, set_aside)
+        if len(found) < len(apart) <= max(_MOST_SHARE * len(values), 2):
+            found = apart
+    return found
+
+
+def _among(unit: FloatArray, cells: IntArray | None, values: FloatArray) -> list[Suspects]:
+    around, scales, found = Neighbourhoods(unit, cells), unit_scale(values), []
+    everywhere = around.fit(values / scales, np.arange(len(unit)))
+    for k, scores in enumerate(_scores(everywhere).T * around.in_own_cell):
+        column = values[:, k, None] / scales[k]
+        rows = _peel(around, column, scores, everywhere.scatter[:, k])
+        misses = around.fit(column, rows, np.isin(np.arange(len(unit)), rows)).residuals if len(rows) else None
+        found.append(_NONE if misses is None else Suspects(rows, float(np.sqrt(np.mean(misses**2)) * scales[k])))
+    return found
+
+
+def _extreme_rows(column: FloatArray, sampled: IntArray) -> IntArray:
+    """The lowest and the highest values, which a sample would miss if they are few."""
+    low, high = np.quantile(column[sampled], [0.002, 0.998])
+    rows = np.flatnonzero((column < low) | (column > high))
+    order = rows[np.argsort(column[rows], kind="stable")]
+    return np.concatenate([order[:_EXTREME_ROWS], order[-_EXTREME_ROWS:]])
+
+
+def find_suspects(inputs: Inputs, values: FloatArray, rng: np.random.Generator) -> list[Suspects]:
+    """For each output, its suspect rows."""
+    size, dim, cells = len(values), len(inputs.continuous), inputs.cells()
+    if size < 4 * (dim + 3):
+        return [_NONE] * values.shape[1]
+    if size * dim <= _ALL_ROWS_UP_TO:
+        return _among(inputs.unit(inputs.continuous), cells, values)
+    sampled, found = some_rows(size, _SAMPLED_ROWS, rng), []
+    for column in values.T:
+        rows = np.union1d(sampled, _extreme_rows(column, sampled))
+        (own,) = _among(
+            inputs.unit(inputs.continuous, rows), None if cells is None else cells[rows], column[rows, None]
+        )
+        suspects = rows[own.rows]
+        if len(suspects):
+            # A value that marks a failure in one row marks it in all.
+            others = np.delete(column[rows], own.rows)
+            markers = column[suspects][(column[suspects] < others.min()) | (column[suspects] > others.max())]
+            suspects = np.union1d(suspects, np.flatnonzero(np.isin(column, markers)))
+        found.append(own._replace(rows=suspects))
+    return found

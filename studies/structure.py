@@ -1,0 +1,112 @@
+"""How often tables in lines and holes get the right answer, and how often plain ones are taken for such."""
+
+import argparse
+import itertools
+import sys
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+import ddd_ref as ddd
+from ddd_ref._base.checks import Columns, default_inputs
+from ddd_ref._base.settings import TableSettings
+from ddd_ref._structure.inputs import Inputs, sort_inputs
+from ddd_ref._structure.layout import Layout, lay_out
+from ddd_ref.protocol import FloatArray
+
+from .layouts import LAYOUTS, Sampled
+from .truths import FAMILIES, SHAPES, Family, Function, draw_points
+
+VERDICTS = {"smooth": "resolved", "too fine across": "unresolved", "offsets": "unresolved", "noise": "unresolved"}
+
+
+def _laid_out(points: FloatArray, seed: int) -> Layout:
+    settings, values = TableSettings(query_count=4096), points[:, :1]
+    inputs: Inputs = sort_inputs(Columns(points, default_inputs(points.shape[1])), values, {}, settings, seed)
+    return lay_out(inputs, values, settings, seed)
+
+
+def _functions(family: Family, sampled: Sampled, count: int) -> dict[str, Function]:
+    """The short waves are a few times finer than the groups' spacing, and vary slowly along them."""
+    gap = 2 / count ** (1 / (sampled.points.shape[1] - 1))
+
+    def too_fine(x: FloatArray) -> FloatArray:
+        along = x @ sampled.along
+        across = x - np.outer(along, sampled.along)
+        return family.wave(across, gap / 3.3) * (1 + np.sin(along) / 2) + along
+
+    return {"smooth": family.smooth, "too fine across": too_fine}
+
+
+def run_case(family: Family, layout: str, count: int, seed: int, trials: int = 100) -> list[dict[str, Any]]:
+    """One table, its rows shuffled in every other case. The true error is at fresh queries, from where it puts them."""
+    rng = np.random.default_rng([seed, count])
+    sampled = LAYOUTS[layout](rng, count)
+    order = rng.permutation(len(sampled.points)) if seed % 2 else slice(None)
+    points, groups, functions = sampled.points[order], sampled.groups[order], _functions(family, sampled, count)
+    columns = {name: function(points) for name, function in functions.items()}
+    # Far above the smooth function's error, and each new group or sample has its own.
+    extras = {"offsets": family.noise(rng, groups.max() + 1)[groups], "noise": family.noise(rng, len(points))}
+    columns |= {name: columns["smooth"] + 2 * extra for name, extra in extras.items()}
+    found = ddd.diagnose(points, pd.DataFrame(columns), trials=trials, rng=seed)
+
+    laid = _laid_out(points, seed)
+    queries, units = laid.queries.draw(rng), laid.normalisation
+    values = ddd.interpolate(units.unit(points), np.column_stack(list(columns.values())), queries).values
+    records = []
+    for output, interpolated in zip(found.outputs, values.T, strict=True):
+        truth = functions.get(output.name, family.smooth)(units.user(queries))
+        error = np.sqrt(np.nanmean((interpolated - truth) ** 2) + 4 * (output.name in extras))
+        low, high = output.rate_interval or (np.nan, np.nan)
+        record = {"layout": layout, "count": count, "function": output.name, "verdict": output.verdict}
+        record |= {"rate": output.rate, "half": (high - low) / 2, "error": (output.error_estimate or np.nan) / error}
+        records.append(record | {"found": (found.groups or 0) / len(np.unique(groups))})
+    return records
+
+
+def plain_case(family: Family, shape: str, dim: int, size: int, seed: int) -> dict[str, bool]:
+    """What is found in a scattered table of smooth, kinked, jumping and noisy outputs."""
+    rng = np.random.default_rng([seed, dim, size])
+    points = draw_points(shape, rng, size, dim)
+    smooth = family.smooth(points)
+    outputs = [smooth, family.kink(points), family.jump(points), smooth + 0.1 * family.noise(rng, size)]
+    found = ddd.diagnose(points, np.column_stack(outputs), trials=2, query_count=128, levels=3, rng=seed)
+    return {
+        "groups": found.groups is not None,
+        "suspects": any(output.suspects for output in found.outputs),
+        "discrete": bool(found.discrete),
+        "hole": any("has a hole" in note for note in found.notes),
+    }
+
+
+def report(table: pd.DataFrame) -> None:
+    table["outcome"] = np.where(table.verdict == table.function.map(VERDICTS), "right", table.verdict)
+    table["groups"] = np.where(table["count"] >= 40, "40 or more", "fewer")
+    print(pd.crosstab([table.groups, table.function], table.outcome), end="\n\n")
+    print(pd.crosstab([table.layout, table["count"]], table.outcome), end="\n\n")
+    print(table.groupby("layout").found.agg(["min", "median", "max"]).round(2), end="\n\n")
+    for groups, part in table.groupby("groups"):
+        ratios = part.error.dropna()
+        print(f"{groups}: error within 2 in {ratios.between(0.5, 2).sum()} of {len(part)},", end=" ")
+        print(f"from {ratios.min():.2f} to {ratios.max():.2f}")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--family", choices=list(FAMILIES), default="report")
+    parser.add_argument("--tables", type=int, default=4, help="of each layout and size")
+    arguments = parser.parse_args()
+    family, first = FAMILIES[arguments.family], 100 * list(FAMILIES).index(arguments.family)
+    seeds, records = range(first, first + arguments.tables), []
+    for layout, count in itertools.product(LAYOUTS, (12, 25, 40, 100)):
+        print(layout, count, file=sys.stderr, flush=True)
+        records += [record for seed in seeds for record in run_case(family, layout, count, seed)]
+    report(pd.DataFrame(records))
+    cases = itertools.product(SHAPES, (2, 3, 4, 6, 8), (200, 1000, 5000), seeds)
+    plain = pd.DataFrame([plain_case(family, *case) for case in cases])
+    print(f"Of {len(plain)} plain tables, these many were found to have:\n{plain.sum().to_string()}")
+
+
+if __name__ == "__main__":
+    main()
