@@ -25,7 +25,8 @@ class Simplices(NamedTuple):
     inside: BoolArray
 
     def of_inside(self) -> "Simplices":
-        return Simplices(*(part[self.inside] for part in (self.vertices, self.weights, self.gaps, self.inside)))
+        inside = self.inside
+        return Simplices(self.vertices[inside], self.weights[inside], self.gaps[inside], inside[inside])
 
 
 class Holdout(NamedTuple):
