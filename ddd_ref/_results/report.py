@@ -1,7 +1,6 @@
-"""A diagnosis as text, as HTML and as a flat table."""
+"""A diagnosis as text and as a flat table."""
 
 import dataclasses
-import html
 from typing import Any
 
 import numpy as np
@@ -31,26 +30,26 @@ def _mean(spread: Spread | None) -> float | None:
     return None if spread is None else spread.mean
 
 
-def _span(low: float, high: float) -> str:
+def span(low: float, high: float) -> str:
     return f"{low:z.2f} to {high:z.2f}"
 
 
 def headline(output: Output, kind: str) -> str:
     rate = "" if output.rate is None else f", rate {output.rate:z.2f}"
-    bounds = f" (90% interval {_span(*output.rate_interval)})" if output.rate_interval else ""
+    bounds = f" (90% interval {span(*output.rate_interval)})" if output.rate_interval else ""
     where = ", in the smallest box" * (kind == "sweep")
     return f"{printable(output.name)}{where}: {output.verdict}{rate}{bounds}"
 
 
 def _level_row(level: Level, true_error: bool) -> list[str]:
-    deciles = _span(level.rate.q10, level.rate.q90) if level.rate else "-"
+    deciles = span(level.rate.q10, level.rate.q90) if level.rate else "-"
     row = [f"{level.groups:,}"] if level.groups else []
     row += [f"{level.samples:,}", number(level.spacing), number(_mean(level.rate), ".2f"), deciles]
     row += [number(_mean(level.gradient_rate), ".2f"), number(level.difference), f"{level.outside:.1%}"]
     return row + [number(level.true_error), number(_mean(level.true_error_rate), ".2f")] * true_error
 
 
-def _level_table(output: Output) -> list[list[str]]:
+def level_table(output: Output) -> list[list[str]]:
     true_error = output.levels[-1].true_error is not None
     header = ["groups"] * bool(output.levels[-1].groups) + [
         "samples",
@@ -100,7 +99,7 @@ def findings(output: Output, inputs: list[str]) -> list[str]:
     return output.explanation + crossing + _hotspot_text(output, inputs)
 
 
-def _overview(diagnosis: Diagnosis) -> list[str]:
+def overview(diagnosis: Diagnosis) -> list[str]:
     outputs = ", ".join(output.name for output in diagnosis.outputs)
     samples = f"{diagnosis.samples:,} samples" + " in each box" * (diagnosis.kind == "sweep")
     lines = [
@@ -115,7 +114,7 @@ def _overview(diagnosis: Diagnosis) -> list[str]:
     return lines + diagnosis.notes
 
 
-def _band_rows(output: Output) -> list[list[str]]:
+def band_rows(output: Output) -> list[list[str]]:
     return [
         [number(band.coarsest) + f" to {number(band.finest)}" * (band.finest != band.coarsest), band.verdict]
         for band in output.bands
@@ -128,13 +127,13 @@ def text_report(diagnosis: Diagnosis) -> str:
     for output in diagnosis.outputs:
         sentences = [paragraph(sentence, "  ") for sentence in findings(output, diagnosis.inputs)]
         blocks.append("\n".join([headline(output, diagnosis.kind), *sentences]))
-    blocks.append("\n".join(map(paragraph, _overview(diagnosis))))
+    blocks.append("\n".join(map(paragraph, overview(diagnosis))))
     for output in diagnosis.outputs:
         title = f"{printable(output.name)}:\n" * (len(diagnosis.outputs) > 1)
         if len(output.levels) > 1:
-            blocks.append(title + aligned(_level_table(output)))
+            blocks.append(title + aligned(level_table(output)))
         if diagnosis.kind == "sweep":
-            blocks.append(aligned([["spacing", "reads as"], *_band_rows(output)], left=[1]))
+            blocks.append(aligned([["spacing", "reads as"], *band_rows(output)], left=[1]))
     if diagnosis.suggestions:
         extents = np.ptp(diagnosis.bounds, axis=1)
         rows = [list(map(position_text, point, extents / 100)) for point in diagnosis.suggestions]
@@ -142,23 +141,3 @@ def text_report(diagnosis: Diagnosis) -> str:
         title = "Put the next lines or groups through these points" if grouped else "Points to sample next"
         blocks.append(f"{title}:\n" + aligned([diagnosis.inputs, *rows]))
     return "\n\n".join(blocks)
-
-
-def html_report(diagnosis: Diagnosis) -> str:
-    def tagged(tag: str, cells: list[str]) -> str:
-        return "".join(f"<{tag}>{html.escape(printable(cell))}</{tag}>" for cell in cells)
-
-    rows = [tagged("th", ["output", "verdict", "rate", "90% interval", "noise level", "error estimate"])]
-    for output in diagnosis.outputs:
-        bounds = _span(*output.rate_interval) if output.rate_interval else "-"
-        figures = [
-            number(output.rate, ".2f"),
-            bounds,
-            number(output.noise_level),
-            number(output.error_estimate),
-        ]
-        rows.append(tagged("td", [output.name, output.verdict, *figures]))
-    table = "".join(f"<tr>{row}</tr>" for row in rows)
-    words = [f"{output.name}: {' '.join(findings(output, diagnosis.inputs))}" for output in diagnosis.outputs]
-    paragraphs = tagged("p", words + _overview(diagnosis))
-    return f'<div class="tex2jax_ignore mathjax_ignore"><table>{table}</table>{paragraphs}</div>'

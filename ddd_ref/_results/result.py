@@ -209,7 +209,7 @@ class Diagnosis:
         return f"<Diagnosis of {self.samples:,} samples: {verdicts}>"
 
     def _repr_html_(self) -> str:
-        from .report import html_report
+        from .notebook import html_report
 
         return html_report(self)
 
