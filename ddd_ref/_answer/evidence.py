@@ -42,11 +42,13 @@ class Reading(NamedTuple):
     doubt: str | None = None  # why the verdict is withheld, if its rate does not show that
     remarks: tuple[str, ...] = ()
     without_suspects: "Reading | None" = None
+    reduced: "Reading | None" = None
+    kept: tuple[str, ...] = ()  # the inputs of the reduced one
 
     @property
     def headline(self) -> "Reading":
         """The reading that forecasts and suggestions come from."""
-        return self.without_suspects or self
+        return self.without_suspects.headline if self.without_suspects else self.reduced or self
 
     def changed(self, **fields: Any) -> "Reading":
         return self._replace(output=dataclasses.replace(self.output, **fields))

@@ -1,105 +1,124 @@
-"""The answer in plain words."""
+"""The answer in plain words: which inputs matter, whether the samples resolve them, the noise, and what to do."""
 
-from .._results.result import Output
+from .._base.text import listed
+from .._results.result import Effect, Noise, Output
+from .advice import next_step, what_would_help
 from .evidence import Reading
-from .summary import smooth_rate
 
 _MEANINGS = {
-    "resolved": "The {samples} are dense enough: the interpolant converges as it does on a smooth function. "
+    "resolved": "The {samples} are dense enough{where}: the interpolant converges as it does on a smooth function. "
     "This says nothing of features that are both much weaker and finer than the spacing, or of the data's edges.",
-    "partial": "The {samples} capture part of the function. The rest is finer than the spacing, is noise, "
+    "partial": "The {samples} capture part of the function{where}. The rest is finer than the spacing, is noise, "
     "or is a kink or a jump.",
-    "unresolved": "At the finest spacing of the {samples} the values behave like noise. Real noise and features "
-    "finer than the spacing look alike here.",
+    "unresolved": "At the finest spacing of the {samples}{where}, the values behave like noise. Real noise and "
+    "features finer than the spacing look alike here.",
     "linear": "Around the queries the output is a constant or a plane: successive interpolants differ only "
     "by rounding, so there is no rate to measure.",
 }
-
-
-def count_text(count: float) -> str:
-    """To the two digits that a forecast deserves."""
-    return f"{float(f'{count:.2g}'):,.0f}" if count < 1e12 else f"{count:.1e}"
-
-
-def _what_would_help(reading: Reading) -> str:
-    output, evidence = reading.output, reading.evidence
-    trials, smooth = len(output.levels[-1].trial_rates), smooth_rate(evidence.trials)
-    if output.levels[max(len(output.levels) - 2, 2)].outside > 0.9:
-        return f"most queries lie outside the hull. More {evidence.noun}, or queries nearer the middle, would help"
-    if output.rate is None and evidence.across is None:
-        return "in most trials the interpolant did not move at any query. More queries would help"
-    if trials < 20 or (trials < 100 and not evidence.shuffled):
-        return f"{trials} trial(s) leave the rate too uncertain. More trials would help"
-    if evidence.across is not None:
-        return f"{output.levels[-1].groups} {evidence.noun} leave the rate across them too uncertain. More would help"
-    if smooth is not None and smooth < 1.7:
-        return f"even a plain smooth function reads {smooth:.1f} on these points. More samples would help"
-    more = "More samples or more trials" if trials < 100 else "More samples"
-    return f"the rate's interval fits more than one verdict. {more} would help"
-
-
-def _verdict(reading: Reading) -> str:
-    if reading.output.verdict == "inconclusive":
-        return f"The data cannot tell: {reading.doubt or _what_would_help(reading)}."
-    return _MEANINGS[reading.output.verdict].format(samples=reading.evidence.noun)
-
-
-def _forecast(reading: Reading, target: float) -> str:
-    output, needed = reading.output, reading.output.samples_needed
-    if output.error_estimate is not None and output.error_estimate <= target and not needed and not reading.doubt:
-        return f"The target error of {target:g} is met already."
-    if needed is None:
-        why = "the error hardly falls with more samples"
-        if output.noise and output.noise.interval[0] > target:
-            why = "one sample's noise is larger"
-        elif output.verdict == "inconclusive" or reading.evidence.holes:
-            why = "the rate is too uncertain"
-        return f"No forecast is possible for an error of {target:g}: {why}."
-    caveat = "if the rate holds" if output.verdict == "partial" else "if no finer feature or noise appears"
-    finest = output.levels[-1]
-    estimate, low, high = (
-        count_text(max(count * (finest.groups or finest.samples) / finest.samples, 2))
-        for count in (needed.estimate, needed.low, needed.high)
-    )
-    return f"An error of {target:g} takes about {estimate} {reading.evidence.noun} in all ({low} to {high}), {caveat}."
+_NAMED_INPUTS = 6
+_LOUD = 0.3  # of the output's spread. Under more scatter than this, an input's effect can hide.
+_ROUNDING = 1e-4  # of the output's spread
 
 
 def _share_text(share: float) -> str:
-    return f"{share:.1e}" if share < 1e-3 else f"{share:.1%}"
+    return f"{share:.1e}" if share < 1e-3 else f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"
 
 
-def _noise(output: Output, spread: float) -> list[str]:
+def _with_shares(effects: list[Effect], first: bool) -> str:
+    ranked = sorted(effects, key=lambda effect: -effect.share)
+    names = [
+        f"{effect.input} ({_share_text(effect.share)})" if effect.share >= 1e-3 else effect.input for effect in ranked
+    ]
+    names[0] = names[0].removesuffix(")") + " of its variance)" if first and ranked[0].share >= 1e-3 else names[0]
+    return listed(names[:_NAMED_INPUTS] + [f"{len(names) - _NAMED_INPUTS} more"] * (len(names) > _NAMED_INPUTS))
+
+
+def _inputs(output: Output, spread: float) -> list[str]:
+    if len(output.effects) < 2 or not spread:
+        return []
+    curved, linear, idle = (
+        [e for e in output.effects if e.role == role] for role in ("curved", "linear", "negligible")
+    )
+    if not curved and not linear:
+        return ["No input has an effect that stands out from the scatter."]
+    kinds = [f"curved in {_with_shares(curved, True)}"] if curved else []
+    kinds += [f"linear in {_with_shares(linear, not curved)}"] if linear else []
+    text = f"The output is {', and '.join(kinds)}."
+    if idle:
+        names = listed([effect.input for effect in idle]) if len(idle) <= 3 else f"the other {len(idle)} inputs"
+        loud = output.noise is not None and output.noise.estimate > _LOUD * spread
+        text += f" No effect of {names} stands out from the scatter." if loud else f" It hardly depends on {names}."
+    return [text]
+
+
+def _is_plain(noise: Noise) -> bool:
+    """Whether there surely is some."""
+    return noise.interval[0] > noise.estimate / 3
+
+
+def _verdict(reading: Reading, noise: Noise | None, where: str) -> str:
+    output, noun = reading.output, reading.evidence.noun
+    if output.verdict == "inconclusive":
+        return (
+            f"Whether the {noun} are dense enough{where} cannot be told: {reading.doubt or what_would_help(reading)}."
+        )
+    if output.verdict == "linear" and output.levels[-1].difference is None:
+        return "A plane fits the output to within rounding, so there is no rate to measure."
+    if output.noise_level and noise and noise.interval[1] < output.noise_level / 2:
+        return f"The {noun} are too sparse{where}: the interpolant misses features, which are not mere noise."
+    return _MEANINGS[output.verdict].format(samples=noun, where=where)
+
+
+def _noise(output: Output, noise: Noise | None, spread: float) -> list[str]:
     words = []
-    if output.noise is not None:
-        low, high = output.noise.interval
-        words.append(
-            f"The repeats show that one sample's noise is {output.noise.estimate:.3g} ({low:.2g} to {high:.2g})."
-        )
+    if noise is not None and output.verdict != "linear":
+        figure = "{:.3g} ({:.3g} to {:.3g})".format(noise.estimate, *noise.interval)
+        if noise.basis == "replicates":
+            words.append(f"The repeats show that one sample's noise is {figure}.")
+        elif not _is_plain(noise) or noise.estimate < _ROUNDING * spread:
+            words.append(f"Noise, if any, is below {noise.interval[1]:.2g}.")
+        else:
+            share = _share_text(min(noise.estimate / spread, 1.0))
+            words.append(f"The noise, with any features finer than the spacing, is {figure}: {share} of the spread.")
     if output.noise_level is not None:
-        share = output.noise_level / spread
-        words.append(
-            f"What is unresolved has a standard deviation of {output.noise_level:.3g}, "
-            f"{_share_text(share)} of the output's."
-        )
-        if share < 1e-4:
+        if not (noise and _is_plain(noise) and abs(output.noise_level / noise.estimate - 1) < 0.25):
+            words.append(f"What is unresolved has a standard deviation of {output.noise_level:.3g}.")
+        if output.noise_level < _ROUNDING * spread:
             words.append("So little may be no more than the rounding of the stored numbers.")
     return words
 
 
+def _error(reading: Reading, where: str) -> list[str]:
+    output = reading.headline.output
+    if output.error_estimate is None or output.error_interval is None or output.verdict == "linear":
+        return []
+    figure = "{:.3g} ({:.2g} to {:.2g})".format(output.error_estimate, *output.error_interval)
+    if reading.reduced is None:
+        return [f"Interpolating with all samples has a root-mean-square error of about {figure}."]
+    others = any(e.role != "negligible" and e.input not in reading.kept for e in reading.output.effects)
+    text = f"Interpolating{where} alone{', with a fitted trend for the rest,' * others} has a root-mean-square error"
+    whole = reading.output.error_estimate
+    return [f"{text} of about {figure}." + (f" In all inputs it would be {whole:.2g}." if whole else "")]
+
+
+def _parts(reading: Reading) -> tuple[list[str], str, list[str]]:
+    """What comes before the verdict, the verdict, and what follows."""
+    lead, noise, spread = reading.headline, reading.output.noise, float(reading.evidence.spreads[reading.column])
+    where = f" in {listed(reading.kept)}" if reading.reduced else ""
+    rest = [*_noise(lead.output, noise, spread), *_error(reading, where), *lead.remarks]
+    if (share := lead.output.resolved_share) is not None and share < 1:
+        rest.append(f"As little as {100 * share:.3g}% of the {lead.evidence.noun} is still resolved.")
+    rest += next_step(lead, noise if noise and _is_plain(noise) else None)
+    return _inputs(reading.output, spread), _verdict(lead, noise, where), rest
+
+
 def explain(reading: Reading) -> list[str]:
-    output, evidence = reading.output, reading.evidence
-    words = [_verdict(reading), *_noise(output, float(evidence.spreads[reading.column]))]
-    if output.error_estimate is not None and output.verdict != "linear" and not output.suspects:
-        words.append(
-            f"Interpolating with all samples has a root-mean-square error of about {output.error_estimate:.3g}."
-        )
-    words += reading.remarks
-    if (clean := reading.without_suspects) is not None:
-        rate = "" if clean.output.rate is None else f", at a rate of {clean.output.rate:z.2f}"
-        them = "it" if len(output.suspects) == 1 else "them"
-        return [words[0], f"Without {them} the verdict is {clean.output.verdict}{rate}.", *explain(clean)[1:]]
-    if output.resolved_share is not None and output.resolved_share < 1:
-        words.append(f"As little as {100 * output.resolved_share:.3g}% of the {evidence.noun} is still resolved.")
-    if evidence.target_error is not None:
-        words.append(_forecast(reading, evidence.target_error))
-    return words
+    if (clean := reading.without_suspects) is None:
+        inputs, verdict, rest = _parts(reading)
+        return [*inputs, verdict, *rest]
+    (inputs, _, rest), output = _parts(clean), clean.headline.output
+    rate = "" if output.rate is None else f", at a rate of {output.rate:z.2f}"
+    where = f" in {listed(clean.kept)}" if clean.reduced else ""
+    them = "it" if len(reading.output.suspects) == 1 else "them"
+    without = f"Without {them} the verdict is {output.verdict}{where}{rate}, and the following holds."
+    return [f"The data cannot tell: {reading.doubt}.", without, *inputs, *rest]

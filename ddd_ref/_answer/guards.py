@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._results.result import Noise
+from .._results.result import Noise, Output
 from .._structure.repeats import Replicates
 from .errors import gap_ratio
 from .evidence import Reading
@@ -70,12 +70,40 @@ def with_replicates(reading: Reading, scatter: Replicates | None) -> Reading:
     )
 
 
+def _at_most(noise: Noise, limit: float) -> Noise:
+    estimate = min(noise.estimate, limit)
+    return Noise(estimate, [noise.interval[0] * estimate / (noise.estimate or 1.0), noise.interval[1]], noise.basis)
+
+
+def _within_error(noise: Noise, output: Output) -> Noise:
+    """Residuals also hold what their fit missed. Where the mesh does better, its error is the closer bound."""
+    if noise.basis != "residuals" or output.error_estimate is None or output.error_interval is None:
+        return noise
+    return _at_most(
+        noise, output.error_interval[1] if noise.interval[0] > output.error_estimate else output.error_estimate
+    )
+
+
+def _raised_to(reading: Reading, noise: Noise | None) -> Reading:
+    output = reading.output
+    floor = max(output.noise_level or 0.0, noise.estimate if noise else 0.0)
+    if output.error_estimate is not None and output.error_estimate < floor:
+        reading = reading.with_error(floor)
+    if noise and noise.interval[0] > (reading.evidence.target_error or math.inf):
+        reading = reading.changed(samples_needed=None)
+    if noise and (bounds := reading.output.error_interval):
+        reading = reading.changed(error_interval=[max(bounds[0], noise.interval[0]), bounds[1]])
+    return reading
+
+
 def above_noise(reading: Reading) -> Reading:
     """The error is against a new sample, noise and all. From a few rows inside the hull it can come out below that."""
-    output = reading.output
-    noise = max(output.noise_level or 0.0, output.noise.estimate if output.noise else 0.0)
-    if output.error_estimate is not None and output.error_estimate < noise:
-        reading = reading.with_error(noise)
-    if output.noise and output.noise.interval[0] > (reading.evidence.target_error or math.inf):
-        reading = reading.changed(samples_needed=None)
-    return reading
+    if reading.without_suspects is not None:
+        clean = above_noise(reading.without_suspects)
+        reading = reading.changed(noise=clean.output.noise, effects=clean.output.effects)
+        return _raised_to(reading._replace(without_suspects=clean), clean.output.noise)
+    noise = reading.output.noise
+    for part in filter(None, (reading, reading.reduced)):
+        noise = noise and _within_error(noise, part.output)
+    reduced = reading.reduced and _raised_to(reading.reduced, noise)
+    return _raised_to(reading.changed(noise=noise)._replace(reduced=reduced), noise)

@@ -42,6 +42,7 @@ class Holdout(NamedTuple):
     surveyed: IntArray  # which of these rows form a random sample of all
     query_weights: FloatArray  # the weight that the queries give to the row, with all samples present
     query_gaps: FloatArray  # the root mean square gap of those queries
+    reached: float  # the share of the queries that are inside the hull of all samples
 
 
 def simplices_at(
@@ -76,7 +77,9 @@ def hold_out(plan: Plan, samples: TableSource, survey: int, locate: Locator) -> 
     queries, cells = plan.draw_queries(rng, samples.cells)
     asked = rng.permutation(len(queries))[:_ROWS_AT_QUERIES]
     working = plan.normalisation.working(queries[asked])
-    vertices, weights, gaps, _ = simplices_at(locate, samples, None, working, None if cells is None else cells[asked])
+    vertices, weights, gaps, inside = simplices_at(
+        locate, samples, None, working, None if cells is None else cells[asked]
+    )
     query_weights = np.bincount(vertices.ravel(), weights.ravel(), size).astype(float)
     query_gaps = np.sqrt(
         np.bincount(vertices.ravel(), (weights * gaps[:, None] ** 2).ravel(), size) / (query_weights + 1e-300)
@@ -104,6 +107,7 @@ def hold_out(plan: Plan, samples: TableSource, survey: int, locate: Locator) -> 
         surveyed=np.flatnonzero(np.isin(rows, order[:survey])),
         query_weights=query_weights[rows],
         query_gaps=query_gaps[rows],
+        reached=float(inside.mean()),
     )
 
 

@@ -14,7 +14,7 @@ from .._answer.suggestions import suggest_points
 from .._answer.summary import smooth_rate
 from .._answer.verdict import Scale
 from .._base.seeds import stream
-from .._results.result import Diagnosis
+from .._results.result import Diagnosis, Output, Reduced
 from .._version import __version__
 from ..protocol import Backend
 from .study import Study
@@ -40,6 +40,14 @@ def _rate_notes(study: Study, smooth: float | None) -> list[str]:
     return notes
 
 
+def _output(reading: Reading) -> Output:
+    reduced = None
+    if reading.reduced is not None:
+        shared = (field.name for field in dataclasses.fields(Reduced) if field.name != "inputs")
+        reduced = Reduced(list(reading.kept), **{name: getattr(reading.reduced.output, name) for name in shared})
+    return dataclasses.replace(reading.output, explanation=explain(reading), reduced=reduced)
+
+
 def conclude(study: Study, readings: list[Reading], backend: Backend, notes: list[str], **facts: Any) -> Diagnosis:
     """``facts`` are the fields that tell what was diagnosed."""
     readings, evidence = [above_noise(reading) for reading in readings], readings[0].evidence
@@ -50,7 +58,7 @@ def conclude(study: Study, readings: list[Reading], backend: Backend, notes: lis
         queries=study.queries.kind,
         smooth_rate=smooth,
         notes=notes + _rate_notes(study, smooth),
-        outputs=[dataclasses.replace(reading.output, explanation=explain(reading)) for reading in readings],
+        outputs=[_output(reading) for reading in readings],
         suggestions=_suggestions(study, readings),
         seed=study.seed,
         settings=study.settings.record(),

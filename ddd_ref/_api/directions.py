@@ -19,9 +19,10 @@ from .._structure.groups import Groups
 from .._structure.layout import Layout, group_noun
 from .._structure.nearby import effective_count, some_rows
 from ..protocol import Backend, FloatArray
-from .study import Study, held_out, outcomes_of, with_trials
+from .study import Study, can_have_a_rate, held_out, outcomes_of, with_trials
 
 _CLEARLY_LARGER = 1.5  # One direction's left-out error, over the other's, that is more than chance.
+_MOSTLY_OUTSIDE = 0.5  # With fewer of the queries inside the hull of all samples, the trials may well be in vain.
 
 
 def cell_count(layout: Layout) -> float:
@@ -135,7 +136,8 @@ def read_layout(rows: Study, names: list[str], backend: Backend, execution: Exec
     if layout.groups is not None:
         readings = _grouped(rows, layout, layout.groups, names, backend, execution)
     else:
-        outcomes = outcomes_of(rows, backend, execution)
-        evidence = with_trials(held_out(rows, rows.source, backend, execution), rows, outcomes)
+        evidence = held_out(rows, rows.source, backend, execution)
+        if evidence.holdout.reached > _MOSTLY_OUTSIDE or can_have_a_rate(rows, backend, execution):
+            evidence = with_trials(evidence, rows, outcomes_of(rows, backend, execution))
         readings = [with_holes(guarded(summarise(evidence, k, name))) for k, name in enumerate(names)]
     return [with_replicates(reading, layout.replicates) for reading in readings]

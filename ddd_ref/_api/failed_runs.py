@@ -28,7 +28,8 @@ def _flagged(reading: Reading, clean: Reading, rows: IntArray, place: Callable[[
     )
     # A rate that is about those rows would only mislead.
     bare = reading.withheld(doubt).changed(rate=None, rate_interval=None, gradient_rate=None, crossing=None, bands=[])
-    return bare.changed(suspects=rows.tolist())._replace(remarks=(), without_suspects=clean)
+    bare = bare.changed(suspects=rows.tolist(), change_maps=clean.output.change_maps)
+    return bare._replace(remarks=(), without_suspects=clean, reduced=None, kept=())
 
 
 def with_suspects(

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from .._answer.guards import guarded
 from .._answer.summary import summarise
 from .._base import limits
-from .._base.checks import as_floats, check_limit, default_inputs, default_outputs, whole_number
+from .._base.checks import Columns, as_floats, check_limit, default_inputs, default_outputs, whole_number
 from .._base.seeds import as_seed
 from .._base.settings import Execution, FunctionSettings, split_options
 from .._execution.identity import function_identity
@@ -25,10 +25,12 @@ from .._method.queries import FixedQueries, queries_in_box, query_fraction
 from .._method.schedule import Ruler, plan_sizes
 from .._method.sources import TableSource
 from .._results.result import Diagnosis
+from .._structure.inputs import Inputs
 from ..protocol import Backend, FloatArray, InputError
 from .concluding import conclude
 from .on_budget import diagnose_on_budget
-from .study import Study, held_out, no_rate, outcomes_of, with_trials
+from .reducing import with_effects
+from .study import Study, check_answered, held_out, outcomes_of, with_trials
 
 
 @dataclass
@@ -76,10 +78,13 @@ def _diagnose(kind: str, study: Study, backend: Backend, execution: Execution) -
     points, values = map(outcomes[0].pop, ("points", "values"))
     samples = TableSource(points, values[:, : values.shape[1] // len(study.boxes)])
     evidence = with_trials(held_out(study, samples, backend, execution), study, outcomes)
-    if not evidence.trials:
-        raise no_rate(study)
     readings = [guarded(summarise(evidence, k, name)) for k, name in enumerate(default_outputs(len(evidence.spreads)))]
-    facts = {"inputs": default_inputs(points.shape[1]), "bounds": study.boxes[0].tolist(), "samples": len(points)}
+    (size, dim), box = points.shape, study.boxes[0]
+    inputs = Inputs(Columns(evidence.originals(np.arange(size)), default_inputs(dim)), box, list(range(dim)))
+    inputs.queries = None if isinstance(study.settings.queries, str) else study.settings.queries
+    readings = with_effects(readings, study, inputs, samples.values, backend, execution)
+    check_answered(study, readings)
+    facts = {"inputs": inputs.table.names, "bounds": box.tolist(), "samples": size}
     return conclude(study, readings, backend, [], kind=kind, merged=0, dropped=0, unused=[], **facts)
 
 

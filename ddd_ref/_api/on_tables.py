@@ -21,7 +21,8 @@ from .concluding import conclude
 from .directions import aside, read_layout, row_study
 from .failed_runs import with_suspects
 from .frames import table_of
-from .study import Study, no_rate
+from .reducing import with_effects
+from .study import Study, check_answered, needs_a_rate
 
 
 class Origin(NamedTuple):
@@ -36,8 +37,8 @@ class Origin(NamedTuple):
 
 
 def _check_enough(study: Study, layout: Layout, merged: int) -> None:
-    """Refuse plain rows that are too few. A table's structure is worth telling even without a rate."""
-    if not study.sizes and layout.groups is None and layout.cells is None:
+    """Refuse plain rows that are too few to tell anything. A table's structure is worth telling even without a rate."""
+    if not study.sizes and layout.groups is None and layout.cells is None and needs_a_rate(study, len(layout.points)):
         try:
             plan_sizes(len(layout.points), study.ruler.dim, study.settings)
         except TooFewSamples as error:
@@ -71,12 +72,13 @@ def _diagnose(
 
     def read_again(inputs: Inputs, outputs: FloatArray) -> list[Reading]:
         again = row_study(lay_out(inputs, outputs, settings, seed), settings, seed)
-        return read_layout(again, default_outputs(outputs.shape[1]), backend, aside(execution))
+        readings = read_layout(again, default_outputs(outputs.shape[1]), backend, aside(execution))
+        return with_effects(readings, again, inputs, outputs, backend, execution)
 
     readings = read_layout(study, values.names, backend, execution)
-    given = layout.inputs.queries is not None
-    if study.sizes and not readings[0].evidence.trials and (given or (layout.groups is None and layout.cells is None)):
-        raise no_rate(study)
+    readings = with_effects(readings, study, layout.inputs, values.array, backend, execution)
+    if layout.inputs.queries is not None or (layout.groups is None and layout.cells is None):
+        check_answered(study, readings)
     readings = with_suspects(readings, layout.inputs, values.array, read_again, seed, origin.rows, origin.place)
     return conclude(study, readings, backend, **_facts(layout, origin))
 

@@ -1,5 +1,6 @@
 """A study is one set of trials on one set of samples. This runs it, and gathers the evidence."""
 
+import dataclasses
 import threading
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
@@ -7,7 +8,7 @@ from typing import Any, NamedTuple, TypeVar
 import numpy as np
 
 from .._answer.errors import examine_hole
-from .._answer.evidence import Evidence
+from .._answer.evidence import Evidence, Reading
 from .._answer.holdout import hold_out
 from .._base.checks import thread_count
 from .._base.seeds import stream
@@ -23,12 +24,15 @@ from .._method.pooling import stack_trials
 from .._method.queries import FixedQueries, Queries
 from .._method.schedule import Ruler
 from .._method.sources import Source, TableSource
-from .._method.trial import Outcome, Plan
+from .._method.trial import Outcome, Plan, run_trial
 from .._structure.layout import Layout, group_noun
 from .._version import __version__
 from ..protocol import Backend, FloatArray, InputError, IntArray
 
 T = TypeVar("T")
+
+_PILOT_TRIALS = 4  # A rate needs half of all trials to have one.
+_FEWEST_EXPLORED = 30  # samples. Fewer show neither an input's effect nor the noise.
 
 
 class Study(NamedTuple):
@@ -87,6 +91,17 @@ def outcomes_of(study: Study, backend: Backend, execution: Execution) -> list[Ou
     return outcomes
 
 
+def can_have_a_rate(study: Study, backend: Backend, execution: Execution) -> bool:
+    """Whether a few trials find a query inside the hull at the three finest levels. In many inputs, all take long."""
+    pilot = dataclasses.replace(study.plan(backend), sizes=study.sizes[-3:], base=study.base[-1:])
+
+    def work(locate: Locator) -> bool:
+        outcomes = (run_trial(pilot, number, locate.threads, locate.cancelled) for number in range(_PILOT_TRIALS))
+        return any(outcome["outside"][0] < 1 for outcome in outcomes)
+
+    return bool(study.sizes) and with_locator(study, backend, execution, work)
+
+
 def held_out(study: Study, samples: TableSource, backend: Backend, execution: Execution) -> Evidence:
     """The evidence of left-out samples, as yet without trials."""
     layout, units, survey = study.layout, study.normalisation, 32_768 if study.settings.suggest else 8192
@@ -127,8 +142,18 @@ def with_trials(evidence: Evidence, study: Study, outcomes: Sequence[Outcome]) -
     return evidence._replace(trials=trials if trials and not np.all(trials["outside"][:, -3] == 1) else {})
 
 
-def no_rate(study: Study) -> InputError:
-    return InputError(
-        f"no query lies inside the hull of the first {study.sizes[-3]:,} samples, so there is no rate; "
-        "it takes more samples, fewer inputs, or queries nearer the middle of the data"
-    )
+def needs_a_rate(study: Study, samples: int) -> bool:
+    """Without one, the inputs' effects and the noise are still an answer, unless the caller asked for certain sizes."""
+    settings = study.settings
+    asked = settings.first_size or settings.growth or settings.schedule == "paper" or len(study.boxes) > 1
+    return bool(asked) or samples < max(_FEWEST_EXPLORED, 2 * (study.ruler.dim + 1))
+
+
+def check_answered(study: Study, readings: list[Reading]) -> None:
+    if not study.sizes or any(reading.evidence.trials or reading.reduced for reading in readings):
+        return
+    if study.queries.kind == "given" or needs_a_rate(study, len(readings[0].evidence.samples.points)):
+        raise InputError(
+            f"no query lies inside the hull of the first {study.sizes[-3]:,} samples, so there is no rate; "
+            "it takes more samples, fewer inputs, or queries nearer the middle of the data"
+        )

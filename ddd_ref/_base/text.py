@@ -27,10 +27,14 @@ def position_text(value: float, extent: float, digits: int = 4) -> str:
     return f"{float(f'{value:.{digits + more}g}'):.{max(digits + more, 6)}g}"
 
 
+def listed(names: Sequence[str], last: str = "and") -> str:
+    """Such as a, b and c."""
+    return f" {last} ".join(filter(None, [", ".join(names[:-1]), *names[-1:]]))
+
+
 def in_words(names: Sequence[str], last: str = "and") -> str:
     """Such as 'a', 'b' and 'c'."""
-    shown = [repr(name) for name in names]
-    return f" {last} ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+    return listed([repr(name) for name in names], last)
 
 
 def paragraph(text: str, indent: str = "") -> str:

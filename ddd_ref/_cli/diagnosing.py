@@ -14,6 +14,7 @@ from .._base import limits
 from .._base.checks import Columns, as_values, default_inputs, whole_number
 from .._base.files import writable_folder, write_whole
 from .._base.settings import PLACEMENTS, FunctionSettings, Settings, TableSettings
+from .._base.text import listed
 from .._examples.functions import BUILT_IN, named_function
 from .._examples.terrain import terrain
 from .._execution.checkpoint import discard_checkpoint
@@ -70,6 +71,12 @@ def _carry_out(arguments: Namespace, diagnose: Callable[..., Diagnosis]) -> int:
     short = [output for output in diagnosis.outputs if arguments.require not in (None, output.verdict)]
     for output in short:
         notice(f"{output.name} is {output.verdict}, not {arguments.require}.")
+    for output in diagnosis.outputs if arguments.require else ():
+        if output.reduced and output.reduced.verdict != output.verdict:
+            notice(
+                f"--require is about all inputs, in which {output.name} is {output.verdict}. In "
+                f"{listed(output.reduced.inputs)} alone it is {output.reduced.verdict}: see reduced.verdict in --json."
+            )
     return 1 if short else 0
 
 

@@ -21,6 +21,7 @@ class Findings(NamedTuple):
     noise: float
     noise_interval: tuple[float, float]
     mesh: list[int]
+    apart: list[int]  # the discrete inputs that split the mesh
     trend: Trend
     reduces: bool
     misfit: float  # about how much signal the fit missed, in the output's units
@@ -33,7 +34,7 @@ def _findings(modeller: Modeller, output: FloatArray) -> Findings:
     offsets = sampled / unit - origin
     if not (spread := float(offsets.std())):
         count, nothing = len(modeller.sample.columns), Trend([], np.zeros(0), 0.0)
-        return Findings(["negligible"] * count, [0.0] * count, 0.0, (0.0, 0.0), [], nothing, False, 0.0)
+        return Findings(["negligible"] * count, [0.0] * count, 0.0, (0.0, 0.0), [], [], nothing, False, 0.0)
 
     def standard(rows: IntArray) -> FloatArray:
         return (output[rows] / unit - origin - offsets.mean()) / spread
@@ -43,13 +44,14 @@ def _findings(modeller: Modeller, output: FloatArray) -> Findings:
     views = [(subset, modeller.close_up(subset)) for subset in modeller.views(model)]
     closer = [seen for subset, view in views if (seen := seen_closer(model, subset, view, standard(view.rows)))]
     model, noise = min(closer, key=lambda seen: seen[1].estimate) if closer else (model, modeller.noise(model, values))
-    mesh, trend, reduces = reduction(modeller.meshes, values, model, noise)
+    mesh, apart, trend, reduces = reduction(modeller.meshes, values, model, noise)
     return Findings(
         roles=[effect.role for effect in model.effects],
         shares=[min(effect.lost, 1.0) for effect in model.effects],
         noise=noise.estimate * scale,
         noise_interval=(noise.low * scale, noise.high * scale),
         mesh=mesh,
+        apart=apart,
         trend=trend._replace(scale=scale),
         reduces=reduces,
         misfit=noise.misfit * scale,

@@ -23,6 +23,7 @@ _FEWEST_LEVELS = 30  # A trend can pass through every level of an input with few
 
 class Reduction(NamedTuple):
     mesh: list[int]
+    apart: list[int]  # the discrete inputs that split it
     trend: Trend
     reduces: bool
 
@@ -78,7 +79,7 @@ def _better(choice: _Choice, values: FloatArray) -> bool:
     """Whether its left-out error is below that of a mesh on all inputs."""
     meshes, dim = choice.meshes, choice.meshes.sample.dim
     if len(choice.mesh) == dim or dim > min(_MOST_COMPARED, meshes.find.most_inputs):
-        return len(choice.mesh) < dim
+        return len(choice.mesh + choice.apart) < len(meshes.sample.columns)
     full = meshes[[*range(dim), *choice.apart]](values)
     return len(full) > 0 and choice.squared_error() < _AS_GOOD**2 * float((full**2).mean())
 
@@ -97,8 +98,8 @@ def reduction(meshes: Meshes, values: FloatArray, model: Model, noise: Noise) ->
     chosen = next((one for count in range(first, most + 1) if (one := choice(count)).reads_true(noise)), None)
     if chosen is None:
         chosen = choice(len(ranked) if needed else 0)
-        return Reduction(chosen.mesh, chosen.trend, False)
+        return Reduction(chosen.mesh, chosen.apart, chosen.trend, False)
     if first > fewest and chosen.swamped():  # One input's fine features can be resolved along it alone.
         smaller = map(choice, range(first - 1, fewest - 1, -1))
         chosen = next((one for one in smaller if not one.swamped() and one.reads_true(noise)), chosen)
-    return Reduction(chosen.mesh, chosen.trend, _better(chosen, values))
+    return Reduction(chosen.mesh, chosen.apart, chosen.trend, _better(chosen, values))

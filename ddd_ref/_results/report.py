@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from .._base.text import aligned, number, paragraph, position_text, printable
-from .result import Crossing, Diagnosis, Level, Output, Spread
+from .._base.text import aligned, listed, number, paragraph, position_text, printable
+from .result import Crossing, Diagnosis, Level, Output, Reduced, Spread
 
 
 def level_records(diagnosis: Diagnosis) -> list[dict[str, Any]]:
@@ -34,11 +34,17 @@ def span(low: float, high: float) -> str:
     return f"{low:z.2f} to {high:z.2f}"
 
 
+def verdict_text(output: Output) -> str:
+    """An output has one headline: the reduced verdict, where there is one."""
+    return f"{output.reduced.verdict} in {listed(output.reduced.inputs)}" if output.reduced else output.verdict
+
+
 def headline(output: Output, kind: str) -> str:
-    rate = "" if output.rate is None else f", rate {output.rate:z.2f}"
-    bounds = f" (90% interval {span(*output.rate_interval)})" if output.rate_interval else ""
+    lead = output.reduced or output
+    rate = "" if lead.rate is None else f", rate {lead.rate:z.2f}"
+    bounds = f" (90% interval {span(*lead.rate_interval)})" if lead.rate_interval else ""
     where = ", in the smallest box" * (kind == "sweep")
-    return f"{printable(output.name)}{where}: {output.verdict}{rate}{bounds}"
+    return printable(f"{output.name}{where}: {verdict_text(output)}{rate}{bounds}")
 
 
 def _level_row(level: Level, true_error: bool) -> list[str]:
@@ -49,7 +55,7 @@ def _level_row(level: Level, true_error: bool) -> list[str]:
     return row + [number(level.true_error), number(_mean(level.true_error_rate), ".2f")] * true_error
 
 
-def level_table(output: Output) -> list[list[str]]:
+def level_table(output: Output | Reduced) -> list[list[str]]:
     true_error = output.levels[-1].true_error is not None
     header = ["groups"] * bool(output.levels[-1].groups) + [
         "samples",
@@ -95,7 +101,7 @@ def _hotspot_text(output: Output, inputs: list[str]) -> list[str]:
 
 def findings(output: Output, inputs: list[str]) -> list[str]:
     """The sentences under an output's headline."""
-    crossing = [_crossing_text(output.crossing, inputs)] if output.crossing else []
+    crossing = [_crossing_text(output.crossing, inputs)] if output.crossing and not output.reduced else []
     return output.explanation + crossing + _hotspot_text(output, inputs)
 
 
@@ -110,7 +116,7 @@ def overview(diagnosis: Diagnosis) -> list[str]:
     if diagnosis.unused:
         lines.append(f"Columns not used: {', '.join(diagnosis.unused)}")
     if diagnosis.merged:
-        lines.append(f"{diagnosis.merged:,} repeated or nearly repeated points were merged into their neighbours.")
+        lines.append(f"{diagnosis.merged:,} repeated or nearly repeated points were merged: each sample is their mean.")
     return lines + diagnosis.notes
 
 
@@ -129,15 +135,16 @@ def text_report(diagnosis: Diagnosis) -> str:
         blocks.append("\n".join([headline(output, diagnosis.kind), *sentences]))
     blocks.append("\n".join(map(paragraph, overview(diagnosis))))
     for output in diagnosis.outputs:
-        title = f"{printable(output.name)}:\n" * (len(diagnosis.outputs) > 1)
-        if len(output.levels) > 1:
-            blocks.append(title + aligned(level_table(output)))
+        lead, where = output.reduced or output, f", in {listed(output.reduced.inputs)}" if output.reduced else ""
+        title = printable(output.name + where) + ":\n" if where or len(diagnosis.outputs) > 1 else ""
+        if len(lead.levels) > 1:
+            blocks.append(title + aligned(level_table(lead)))
         if diagnosis.kind == "sweep":
             blocks.append(aligned([["spacing", "reads as"], *band_rows(output)], left=[1]))
     if diagnosis.suggestions:
         extents = np.ptp(diagnosis.bounds, axis=1)
         rows = [list(map(position_text, point, extents / 100)) for point in diagnosis.suggestions]
-        grouped = any(output.levels[-1].groups for output in diagnosis.outputs)
+        grouped = any((output.reduced or output).levels[-1].groups for output in diagnosis.outputs)
         title = "Put the next lines or groups through these points" if grouped else "Points to sample next"
         blocks.append(f"{title}:\n" + aligned([diagnosis.inputs, *rows]))
     return "\n\n".join(blocks)

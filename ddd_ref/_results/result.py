@@ -108,6 +108,7 @@ class Reduced:
     rate: float | None
     rate_interval: list[float] | None
     error_estimate: float | None
+    error_interval: list[float] | None
     samples_needed: Forecast | None
     levels: list[Level]
 
@@ -205,7 +206,9 @@ class Diagnosis:
         return text_report(self)
 
     def __repr__(self) -> str:
-        verdicts = ", ".join(f"{output.name!r} is {output.verdict}" for output in self.outputs)
+        from .report import verdict_text
+
+        verdicts = ", ".join(f"{output.name!r} is {verdict_text(output)}" for output in self.outputs)
         return f"<Diagnosis of {self.samples:,} samples: {verdicts}>"
 
     def _repr_html_(self) -> str:
