@@ -31,10 +31,18 @@ def _functions(family: Family, sampled: Sampled, count: int) -> dict[str, Functi
     """The short waves are a few times finer than the groups' spacing, and vary slowly along them."""
     gap = 2 / count ** (1 / (sampled.points.shape[1] - 1))
 
+    def across(x: FloatArray) -> FloatArray:
+        return x - np.outer(x @ sampled.along, sampled.along)
+
+    # The family's waves run in their own direction, so across the groups they are longer than stated, by this.
+    probes = across(np.random.default_rng(0).uniform(-50, 50, (2000, len(sampled.along))))
+    steps = across(1e-6 * np.eye(len(sampled.along)))
+    slopes = sum(np.mean((family.wave(probes + step, 1.0) - family.wave(probes, 1.0)) ** 2) for step in steps) / 1e-12
+    stretch = 2 * np.pi * family.wave(probes, 1.0).std() / np.sqrt(slopes)
+
     def too_fine(x: FloatArray) -> FloatArray:
         along = x @ sampled.along
-        across = x - np.outer(along, sampled.along)
-        return family.wave(across, gap / 3.3) * (1 + np.sin(along) / 2) + along
+        return family.wave(across(x), gap / 3.3 / stretch) * (1 + np.sin(along) / 2) + along
 
     return {"smooth": family.smooth, "too fine across": too_fine}
 
@@ -60,6 +68,7 @@ def run_case(family: Family, layout: str, count: int, seed: int, trials: int = 1
         error = np.sqrt(np.nanmean((interpolated - truth) ** 2) + 4 * (output.name in extras))
         low, high = output.rate_interval or (np.nan, np.nan)
         record = {"layout": layout, "count": count, "function": output.name, "verdict": output.verdict}
+        record |= {"headline": (output.reduced or output).verdict}
         record |= {"rate": output.rate, "half": (high - low) / 2, "error": (output.error_estimate or np.nan) / error}
         records.append(record | {"found": (found.groups or 0) / len(np.unique(groups))})
     return records
@@ -85,6 +94,7 @@ def report(table: pd.DataFrame) -> None:
     table["groups"] = np.where(table["count"] >= 40, "40 or more", "fewer")
     print(pd.crosstab([table.groups, table.function], table.outcome), end="\n\n")
     print(pd.crosstab([table.layout, table["count"]], table.outcome), end="\n\n")
+    print(pd.crosstab([table.groups, table.function], table.headline), end="\n\n")
     print(table.groupby("layout").found.agg(["min", "median", "max"]).round(2), end="\n\n")
     for groups, part in table.groupby("groups"):
         ratios = part.error.dropna()
@@ -96,12 +106,15 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--family", choices=list(FAMILIES), default="report")
     parser.add_argument("--tables", type=int, default=4, help="of each layout and size")
+    parser.add_argument("--records", help="a CSV file for each table's record")
     arguments = parser.parse_args()
     family, first = FAMILIES[arguments.family], 100 * list(FAMILIES).index(arguments.family)
     seeds, records = range(first, first + arguments.tables), []
     for layout, count in itertools.product(LAYOUTS, (12, 25, 40, 100)):
         print(layout, count, file=sys.stderr, flush=True)
         records += [record for seed in seeds for record in run_case(family, layout, count, seed)]
+    if arguments.records:
+        pd.DataFrame(records).to_csv(arguments.records, index=False)
     report(pd.DataFrame(records))
     cases = itertools.product(SHAPES, (2, 3, 4, 6, 8), (200, 1000, 5000), seeds)
     plain = pd.DataFrame([plain_case(family, *case) for case in cases])

@@ -95,6 +95,8 @@ def diagnose_columns(
     chosen, execution = split_options(TableSettings, options)
     chosen["discrete"] = discrete_names(chosen.get("discrete"), points.names)
     settings, seed, origin = TableSettings(**chosen), as_seed(rng), origin or Origin()
+    if len(points.array) <= len(points.names):  # So few rows would make every input seem idle.
+        plan_sizes(len(points.array), len(points.names), settings)
     layout = lay_out(sort_inputs(points, values.array, origin.labels, settings, seed), values.array, settings, seed)
     study = row_study(layout, settings, seed)
     _check_enough(study, layout, len(points.array) - len(layout.points))

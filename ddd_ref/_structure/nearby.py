@@ -11,6 +11,7 @@ _RIDGE = 1e-4  # Neighbours on one line fix no slope across it.
 _TESTED_ROWS = 4096
 # A column matters if chance would explain as much once in 10,000 tables, and that is a tenth of what is left.
 _CHANCE, _LEAST_SHARE = 1e-4, 0.1
+_FEWEST_COMPARED, _BETTER_APART = 50, 0.7  # If the codes meant nothing, residuals within them would be no smaller.
 
 
 def tree_of(points: FloatArray) -> Any:
@@ -77,6 +78,12 @@ class Neighbourhoods:
         return PlaneFits(-planes[:, 0], scatter, (solver[:, 0] ** 2).sum(axis=1))
 
 
+def _plain_residuals(unit: FloatArray, cells: IntArray | None, values: FloatArray) -> FloatArray:
+    """About the neighbours' planes, scaled so that noise keeps its variance."""
+    fits = Neighbourhoods(unit, cells).fit(values / unit_scale(values), np.arange(len(unit)))
+    return fits.residuals / np.sqrt(1 + fits.leverage[:, None])
+
+
 def depends_on(codes: IntArray, unit: FloatArray, values: FloatArray, rng: np.random.Generator) -> bool:
     """Whether what the points leave unexplained of some output differs from code to code."""
     from scipy.special import fdtrc
@@ -87,10 +94,13 @@ def depends_on(codes: IntArray, unit: FloatArray, values: FloatArray, rng: np.ra
     between, within = len(counts) - 1, len(rows) - len(counts)
     if min(between, within) < 1:
         return False
-    fits = Neighbourhoods(unit[rows]).fit(values / unit_scale(values), np.arange(len(rows)))
-    for residuals in (fits.residuals / np.sqrt(1 + fits.leverage[:, None])).T:
+    pooled, apart = (_plain_residuals(unit[rows], cells, values) for cells in (None, codes))
+    for residuals, own in zip(pooled.T, apart.T, strict=True):
         centred = residuals - residuals.mean()
         share = (np.bincount(codes, centred) ** 2 / counts).sum() / (centred @ centred + 1e-24 * len(rows))
         if share > _LEAST_SHARE and fdtrc(between, within, share / between * within / max(1 - share, 1e-12)) < _CHANCE:
+            return True
+        # An interaction shifts no code's mean, but each code's own rows then predict one another far better.
+        if len(rows) >= _FEWEST_COMPARED and np.abs(own).mean() + 1e-12 < _BETTER_APART * np.abs(residuals).mean():
             return True
     return False

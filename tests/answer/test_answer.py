@@ -121,7 +121,7 @@ def test_inconclusive_says_what_would_help(rng):
     points = rng.random((2000, 2))
     output = ddd.diagnose(points, np.sin(points).sum(axis=1), trials=1, rng=0).outputs[0]
     assert (output.verdict, output.rate_interval) == ("inconclusive", None)
-    assert "More trials would help" in output.explanation[0]
+    assert "More trials would help" in " ".join(output.explanation)
 
 
 @pytest.mark.parametrize(

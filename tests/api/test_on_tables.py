@@ -4,7 +4,6 @@ import pytest
 
 import ddd_ref as ddd
 from ddd_ref._base.settings import Settings
-from ddd_ref._method.normalisation import merge_close
 from ddd_ref._method.schedule import plan_sizes
 
 
@@ -115,15 +114,8 @@ def test_without_rescaling_the_geometry_is_the_callers(rng):
 def test_an_input_that_is_rarely_switched_on(rng):
     """The first rows of about half of the shuffles are flat."""
     points = np.column_stack([rng.random((2000, 2)), np.arange(2000) < 12])
-    found = ddd.diagnose(points, smooth(points), trials=6, rng=0, queries="sobol")
+    found = ddd.diagnose(points, smooth(points), trials=6, rng=0, queries="sobol", discrete=False)
     assert found.outputs[0].levels[0].outside > 0.3
-
-
-def test_merging_takes_the_mean_of_a_chain():
-    points = np.array([[0.5, 0.5], [0.0, 0.0], [0.5, 0.508], [0.5, 0.516], [1.0, 0.0], [0.0, 0.0]])
-    merged, values = merge_close(points, np.arange(6.0)[:, None], 0.01)
-    np.testing.assert_allclose(merged, [[0.5, 0.508], [0, 0], [1, 0]])
-    np.testing.assert_allclose(values[:, 0], [5 / 3, 3, 4])
 
 
 def test_schedules():
@@ -172,17 +164,10 @@ def test_bad_options(rng, options, message):
         ddd.diagnose(points, smooth(points), **{"trials": 2} | options)
 
 
-def test_a_column_computed_from_others_is_named(rng):
-    frame = pd.DataFrame(rng.random((500, 3)), columns=["a", "b", "c"])
-    frame["total"] = (frame.a + 2 * frame.c).round(6)
-    with pytest.raises(ddd.InputError, match="inputs 'a', 'c', 'total' is a linear combination"):
-        ddd.diagnose(frame, frame.b)
-
-
 def test_an_outlier_that_stretches_an_input_is_named(rng):
     points = rng.random((1000, 2))
     points[5, 1] = -9999
-    assert "stretch the input 'x2'" in ddd.diagnose(points, smooth(points), trials=2).notes[0]
+    assert "stretch the input 'x2'" in ddd.diagnose(points, smooth(points), trials=2, rng=0).notes[1]
     points[5, 1] = 1e20
     with pytest.raises(ddd.InputError, match="stretch the input 'x2'"):
         ddd.diagnose(points, smooth(points), trials=2)

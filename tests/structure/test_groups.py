@@ -1,0 +1,117 @@
+"""Rows in lines, holes and runs. Errors are checked against the function itself, between the groups."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ddd_ref as ddd
+from studies.layouts import LAYOUTS, holes, lines
+from studies.structure import plain_case, run_case
+from studies.truths import FAMILIES, SHAPES
+
+
+def error_between(points, f, rng):
+    queries = rng.uniform(-0.7, 0.7, (3000, points.shape[1]))
+    return np.sqrt(np.nanmean((ddd.interpolate(points, f(points), queries).values - f(queries)) ** 2))
+
+
+def words(output):
+    return " ".join(output.explanation)
+
+
+def short_waves(x):
+    return np.sin(47 * x[:, 0] + 1) * np.cos(x[:, 1]) + np.sin(3 * x[:, -1])
+
+
+def test_flight_lines_too_far_apart(rng):
+    points = lines(rng, 12).points
+    found = ddd.diagnose(points, short_waves(points), trials=40, suggest=4, rng=0)
+    output = found.outputs[0]
+    assert (found.groups, output.levels[-1].groups, output.reduced) == (12, 12, None)
+    assert output.verdict in ("unresolved", "inconclusive")
+    assert 0.5 < output.error_estimate / error_between(points, short_waves, rng) < 2
+    assert "Along the lines it is resolved" in words(output)
+    assert "add lines, not samples" in words(output)
+    assert output.levels[-1].spacing == pytest.approx(2 / 12, rel=0.15)
+    assert np.diff(np.sort(np.array(found.suggestions)[:, 0])).min() > 0.02
+
+
+def test_boreholes_too_far_apart(rng):
+    points = holes(rng, 25, 60).points
+    found = ddd.diagnose(points, short_waves(points), trials=40, rng=0)
+    assert (found.groups, found.outputs[0].reduced) == (25, None)
+    assert found.outputs[0].verdict in ("unresolved", "inconclusive")
+    assert 0.5 < found.outputs[0].error_estimate / error_between(points, short_waves, rng) < 2
+
+
+def test_runs_over_time_with_an_offset_each(rng):
+    points, runs, _ = holes(rng, 30, 50)
+    offsets = rng.standard_normal(30)
+    output = ddd.diagnose(points, np.sin(3 * points[:, 2]) + offsets[runs] / offsets.std(), trials=40, rng=0).outputs[0]
+    assert output.verdict in ("unresolved", "inconclusive")
+    assert 0.9 < output.error_estimate < 2
+    assert output.noise.interval[0] < 1 < output.noise.interval[1]
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_every_layout_is_found_and_read_across(layout):
+    records = {record["function"]: record for record in run_case(FAMILIES["tuning"], layout, 40, seed=1, trials=30)}
+    assert records["smooth"]["found"] == pytest.approx(1, abs=0.1)
+    assert records["smooth"]["verdict"] in ("resolved", "inconclusive")
+    for name in ("too fine across", "offsets", "noise"):
+        assert records[name]["verdict"] in ("unresolved", "inconclusive")
+        assert 0.5 < records[name]["error"] < 2
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_a_plain_table_has_no_structure(shape):
+    assert not any(plain_case(FAMILIES["tuning"], shape, 3, 1000, seed=0).values())
+
+
+def test_a_numbered_well_names_the_groups(rng):
+    points, wells, _ = holes(rng, 14, 50)
+    table = pd.DataFrame(points, columns=["east", "north", "depth"]).assign(well=wells + 101)
+    found = ddd.diagnose(table, np.sin(points).sum(axis=1), trials=10, rng=0)
+    assert (found.groups, found.inputs) == (14, ["east", "north", "depth"])
+    assert any("'well' names the groups" in note for note in found.notes)
+
+
+def test_the_caller_overrules(rng):
+    points, labels, _ = lines(rng, 20, 100)
+    values, options = short_waves(points), {"trials": 10, "rng": 0}
+    assert ddd.diagnose(points, values, groups=[f"pair {k // 2}" for k in labels], **options).groups == 10
+    as_rows = ddd.diagnose(points, values, groups=False, **options)
+    assert (as_rows.groups, as_rows.outputs[0].levels[-1].groups) == (None, None)
+
+
+def test_rows_that_do_not_stand_for_the_queries_are_never_resolved(rng):
+    points = lines(rng, 12, 400).points
+    output = ddd.diagnose(points, short_waves(points), groups=False, queries="sobol", trials=10, rng=0).outputs[0]
+    assert (output.verdict, output.error_estimate) == ("inconclusive", None)
+    assert "closer to one another than to the queries" in words(output)
+
+
+def test_a_forecast_counts_lines(rng):
+    """Halving the distance between the lines quarters the error."""
+    points = lines(rng, 60, 400).points
+    first = ddd.diagnose(points, (points**2).sum(axis=1), trials=20, rng=0).outputs[0]
+    again = ddd.diagnose(points, (points**2).sum(axis=1), trials=20, target_error=first.error_estimate / 4, rng=0)
+    assert "takes about 120 lines" in words(again.outputs[0])
+
+
+def test_backends_agree_on_groups(backend, rng):
+    points = lines(rng, 12, 40).points
+    options = {"trials": 3, "query_count": 32, "rng": 0}
+    ours, theirs = (ddd.diagnose(points, short_waves(points), backend=b, **options) for b in ("numba", backend))
+    assert theirs.outputs[0].rate == pytest.approx(ours.outputs[0].rate, abs=1e-6)
+    assert theirs.outputs[0].error_estimate == pytest.approx(ours.outputs[0].error_estimate, rel=1e-6)
+
+
+def test_a_checkpoint_of_groups_resumes_and_is_not_taken_for_rows(rng, tmp_path):
+    points = lines(rng, 20, 100).points
+    run = lambda **options: ddd.diagnose(points, short_waves(points), trials=4, rng=0, **options)  # noqa: E731
+    first = run(checkpoint=tmp_path)
+    (tmp_path / "trial-00002.npz").unlink()
+    assert run(checkpoint=tmp_path) == first == run()
+    with pytest.raises(ddd.InputError, match="another run"):
+        run(checkpoint=tmp_path, groups=False)

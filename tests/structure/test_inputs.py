@@ -1,0 +1,70 @@
+"""Switches, inputs that add no dimension, and longitudes."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import ddd_ref as ddd
+
+
+def hill(x):
+    return np.sin(3 * x[:, 0]) * np.cos(2 * x[:, 1])
+
+
+def test_a_switch_is_never_interpolated_across(rng):
+    """The two values have unrelated outputs, and a mesh across them would be off by hundreds."""
+    table = pd.DataFrame(rng.random((2000, 2)), columns=["a", "b"]).assign(flag=rng.integers(2, size=2000))
+    values = np.where(table.flag, 500 - hill(table.to_numpy()[:, ::-1][:, 1:]), hill(table.to_numpy()))
+    found = ddd.diagnose(table, values, trials=30, suggest=6, rng=0)
+    assert (found.discrete, found.outputs[0].verdict) == (["flag"], "resolved")
+    assert found.outputs[0].error_estimate < 0.005
+    assert {point[2] for point in found.suggestions} <= {0, 1}
+
+
+def test_the_caller_says_what_is_discrete(rng):
+    table = pd.DataFrame(rng.random((600, 2)), columns=["a", "b"]).assign(size=rng.choice([1.5, 2, 4], 600))
+    run = lambda **options: ddd.diagnose(table, hill(table.to_numpy(float)) * table["size"], trials=3, rng=0, **options)  # noqa: E731
+    assert (run().discrete, run(discrete="size").discrete, run(discrete=[2]).discrete) == ([], ["size"], ["size"])
+    table["size"] = table["size"] > 2
+    assert (run().discrete, run(discrete=False).discrete) == (["size"], [])
+    with pytest.raises(ddd.InputError, match="'colour' is none of 'a', 'b' or 'size'"):
+        run(discrete=["colour"])
+
+
+def test_a_switch_that_is_rarely_on(rng):
+    points = np.column_stack([rng.random((2000, 2)), np.arange(2000) < 12])
+    found = ddd.diagnose(points, hill(points), trials=20, rng=0)
+    assert (found.discrete, found.outputs[0].reduced.verdict) == (["x3"], "resolved")
+
+
+@pytest.mark.parametrize(
+    ("third", "why"),
+    [
+        (lambda x, rng: np.full(len(x), 7.0), "it is constant"),
+        (lambda x, rng: 1e-17 * rng.standard_normal(len(x)), "constant but for rounding"),
+        (lambda x, rng: (1 - x[:, 0] - 2 * x[:, 1]).round(6), "linear combination of 'x1' and 'x2'"),
+    ],
+)
+def test_an_input_that_adds_no_dimension_changes_nothing(rng, third, why):
+    points = rng.random((1500, 2))
+    plain = ddd.diagnose(points, hill(points), trials=5, rng=0).outputs[0]
+    found = ddd.diagnose(np.column_stack([points, third(points, rng)]), hill(points), trials=5, rng=0)
+    assert (found.outputs[0].rate, found.outputs[0].error_estimate) == (plain.rate, plain.error_estimate)
+    assert any("'x3' adds no dimension" in note and why in note for note in found.notes)
+    assert [effect.role for effect in found.outputs[0].effects] == ["curved", "curved", "negligible"]
+
+
+def test_an_input_in_tiny_units_is_kept(rng):
+    points = rng.random((1500, 2)) - 0.5
+    found = ddd.diagnose(points * [1, 1e-15], hill(points), trials=5, rng=0)
+    assert not any("adds no dimension" in note for note in found.notes)
+
+
+def test_a_longitude_across_180(rng):
+    unit = rng.random((1500, 2))
+    table = pd.DataFrame({"lon": 170 + 20 * unit[:, 0], "lat": 10 * unit[:, 1]})
+    plain = ddd.diagnose(table, hill(unit), trials=5, rng=0).outputs[0]
+    table["lon"] = (table.lon + 180) % 360 - 180
+    assert ddd.diagnose(table, hill(unit), trials=5, rng=0).outputs[0].rate == pytest.approx(plain.rate, abs=1e-6)
+    unnamed = ddd.diagnose(table.to_numpy(), hill(unit), trials=5, rng=0)
+    assert any("add 360" in note for note in unnamed.notes)

@@ -1,0 +1,88 @@
+"""Repeats, failed runs and holes."""
+
+import numpy as np
+import pytest
+
+import ddd_ref as ddd
+from ddd_ref._cli import main
+from ddd_ref._structure.repeats import find_repeats
+
+
+def hill(x):
+    return np.sin(3 * x[:, 0]) * np.cos(2 * x[:, 1])
+
+
+def words(output):
+    return " ".join(output.explanation)
+
+
+def test_merging_takes_the_mean_of_a_chain():
+    points = np.array([[0.5, 0.5], [0.0, 0.0], [0.5, 0.508], [0.5, 0.516], [1.0, 0.0], [0.0, 0.0]])
+    repeats = find_repeats(points, 0.01)
+    np.testing.assert_allclose(repeats.averaged(points), [[0.5, 0.508], [0, 0], [1, 0]])
+    np.testing.assert_allclose(repeats.averaged(np.arange(6.0)[:, None])[:, 0], [5 / 3, 3, 4])
+
+
+def test_repeats_give_one_samples_noise(rng):
+    points = rng.random((500, 2)).repeat(4, axis=0)
+    output = ddd.diagnose(points, hill(points) + 0.2 * rng.standard_normal(2000), trials=30, rng=0).outputs[0]
+    assert (output.noise.basis, output.noise.estimate) == ("replicates", pytest.approx(0.2, rel=0.05))
+    assert output.noise.interval[0] < 0.2 < output.noise.interval[1]
+    assert output.noise_level == pytest.approx(0.1, rel=0.15)
+    assert output.noise.estimate < output.error_estimate < 0.25
+    assert "about the means of the repeats" in words(output)
+
+
+def test_copied_rows_are_no_evidence_of_silence(rng):
+    points = rng.random((500, 2))
+    values = hill(points) + 0.2 * rng.standard_normal(500)
+    noise = ddd.diagnose(points.repeat(2, axis=0), values.repeat(2), trials=3, rng=0).outputs[0].noise
+    assert (noise.basis, noise.estimate) == ("residuals", pytest.approx(0.2, rel=0.15))
+
+
+def test_failed_runs_are_named_as_the_caller_counts_them(rng):
+    points = rng.random((2000, 2))
+    values = hill(points)
+    values[[17, 802, 1310]] = -999
+    output = ddd.diagnose(points, values, trials=30, rng=0).outputs[0]
+    assert (output.verdict, output.suspects, output.rate) == ("inconclusive", [17, 802, 1310], None)
+    assert "Without them the verdict is resolved" in words(output)
+    assert [effect.role for effect in output.effects] == ["curved", "curved"]
+
+
+def test_failed_runs_are_named_by_their_lines_in_a_file(rng, tmp_path, capsys):
+    points = rng.random((800, 2))
+    values = hill(points)
+    values[5], values[100] = np.nan, 40
+    np.savetxt(tmp_path / "runs.csv", np.column_stack([points, values]), delimiter=",", header="a,b,f", comments="")
+    command = ["run", str(tmp_path / "runs.csv"), "--trials", "5", "--out", str(tmp_path / "out")]
+    assert main([*command, "--require", "resolved"]) == 1
+    assert "(line 102)" in " ".join(capsys.readouterr().out.split())
+    assert ddd.load(tmp_path / "out").outputs[0].suspects == [100]
+
+
+def test_a_failed_run_among_many_inputs_does_not_hide_the_ones_that_matter(rng):
+    points = rng.random((400, 6))
+    values = hill(points)
+    values[33] = -999
+    output = ddd.diagnose(points, values, trials=10, rng=0).outputs[0]
+    assert (output.suspects, output.reduced) == ([33], None)
+    assert [effect.role for effect in output.effects] == ["curved"] * 2 + ["negligible"] * 4
+
+
+def test_jumps_noise_and_smooth_data_have_no_suspects(rng):
+    points = rng.random((2000, 2))
+    values = [hill(points), 100.0 * (points.sum(axis=1) > 1), rng.standard_normal(2000), rng.laplace(size=2000)]
+    assert not any(output.suspects for output in ddd.diagnose(points, np.column_stack(values), trials=2, rng=0).outputs)
+
+
+def test_a_hole_is_named_counted_and_filled(rng):
+    points = rng.random((3000, 2))
+    points = points[np.hypot(*(points - 0.5).T) > 0.2]
+    found = ddd.diagnose(points, hill(points), trials=20, suggest=5, rng=0)
+    queries = rng.uniform(0.1, 0.9, (4000, 2))
+    error = np.sqrt(np.mean((ddd.interpolate(points, hill(points), queries).values - hill(queries)) ** 2))
+    assert any("has a hole" in note and "x1 = 0.5" in note for note in found.notes)
+    assert found.outputs[0].verdict == "inconclusive"
+    assert 0.5 < found.outputs[0].error_estimate / error < 2
+    assert (np.hypot(*(np.array(found.suggestions) - 0.5).T) < 0.2).all()
