@@ -1,6 +1,6 @@
 """The answer in plain words: which inputs matter, whether the samples resolve them, the noise, and what to do."""
 
-from .._base.text import listed
+from .._base.text import listed, number
 from .._results.result import Effect, Noise, Output
 from .advice import next_step, what_would_help
 from .evidence import Reading
@@ -22,6 +22,10 @@ _ROUNDING = 1e-4  # of the output's spread
 
 def _share_text(share: float) -> str:
     return f"{share:.1e}" if share < 1e-3 else f"{100 * share:.2g}%" if share < 0.1 else f"{share:.0%}"
+
+
+def _ranged(estimate: float, bounds: list[float], form: str) -> str:
+    return f"{number(estimate)} ({number(bounds[0], form)} to {number(bounds[1], form)})"
 
 
 def _with_shares(effects: list[Effect], first: bool) -> str:
@@ -72,17 +76,17 @@ def _verdict(reading: Reading, noise: Noise | None, where: str) -> str:
 def _noise(output: Output, noise: Noise | None, spread: float) -> list[str]:
     words = []
     if noise is not None and output.verdict != "linear":
-        figure = "{:.3g} ({:.3g} to {:.3g})".format(noise.estimate, *noise.interval)
+        figure = _ranged(noise.estimate, noise.interval, ".3g")
         if noise.basis == "replicates":
             words.append(f"The repeats show that one sample's noise is {figure}.")
         elif not _is_plain(noise) or noise.estimate < _ROUNDING * spread:
-            words.append(f"Noise, if any, is below {noise.interval[1]:.2g}.")
+            words.append(f"Noise, if any, is below {number(noise.interval[1], '.2g')}.")
         else:
             share = _share_text(min(noise.estimate / spread, 1.0))
             words.append(f"The noise, with any features finer than the spacing, is {figure}: {share} of the spread.")
     if output.noise_level is not None:
         if not (noise and _is_plain(noise) and abs(output.noise_level / noise.estimate - 1) < 0.25):
-            words.append(f"What is unresolved has a standard deviation of {output.noise_level:.3g}.")
+            words.append(f"What is unresolved has a standard deviation of {number(output.noise_level)}.")
         if output.noise_level < _ROUNDING * spread:
             words.append("So little may be no more than the rounding of the stored numbers.")
     return words
@@ -92,13 +96,13 @@ def _error(reading: Reading, where: str) -> list[str]:
     output = reading.headline.output
     if output.error_estimate is None or output.error_interval is None or output.verdict == "linear":
         return []
-    figure = "{:.3g} ({:.2g} to {:.2g})".format(output.error_estimate, *output.error_interval)
+    figure = _ranged(output.error_estimate, output.error_interval, ".2g")
     if reading.reduced is None:
         return [f"Interpolating with all samples has a root-mean-square error of about {figure}."]
     others = any(e.role != "negligible" and e.input not in reading.kept for e in reading.output.effects)
     text = f"Interpolating{where} alone{', with a fitted trend for the rest,' * others} has a root-mean-square error"
     whole = reading.output.error_estimate
-    return [f"{text} of about {figure}." + (f" In all inputs it would be {whole:.2g}." if whole else "")]
+    return [f"{text} of about {figure}." + (f" In all inputs it would be {number(whole)}." if whole else "")]
 
 
 def _parts(reading: Reading) -> tuple[list[str], str, list[str]]:

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._base.text import number
 from .._results.result import Noise, Output
 from .._structure.repeats import Replicates
 from .errors import gap_ratio
@@ -13,6 +14,7 @@ from .verdict import smoothness
 _DISAGREEMENT = 1.0  # between the intervals of the two finest rates. It is half the way from noise to resolved.
 _UNLIKE_GAPS = 3.0  # On the calibration study's scattered tables the ratio is at most 1.5.
 _HOLE_MATTERS = 1.5  # the factor by which holes must raise the error to overturn a verdict
+_FEW_MERGED = 0.05  # With less of the variance averaged away, the means are as good as the samples.
 _LEAST_REPEATS = 8  # Fewer give the noise less well than residuals do.
 
 
@@ -48,7 +50,7 @@ def with_holes(reading: Reading) -> Reading:
     if output.verdict == "resolved":
         reading = reading.withheld("the samples resolve the output where they are, but not across the hole")
     return reading.remarking(
-        f"Away from the hole the error is about {around:.3g}, and most of the rest lies in it. Sample there first."
+        f"Away from the hole the error is about {number(around)}, and most of the rest lies in it. Sample there first."
     )
 
 
@@ -64,9 +66,11 @@ def with_replicates(reading: Reading, scatter: Replicates | None) -> Reading:
     if output.error_estimate is None:
         return reading
     error = math.hypot(output.error_estimate, deviation * math.sqrt(scatter.averaged_away))
+    if scatter.averaged_away < _FEW_MERGED:
+        return reading.with_error(error)
     figures = "The verdict and what is unresolved are" if output.noise_level else "The verdict is"
     return reading.with_error(error).remarking(
-        f"{figures} about the means of the repeats. Against such a mean, the error is {output.error_estimate:.3g}."
+        f"{figures} about the means of the repeats. Against such a mean, the error is {number(output.error_estimate)}."
     )
 
 

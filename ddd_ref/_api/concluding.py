@@ -57,7 +57,7 @@ def conclude(study: Study, readings: list[Reading], backend: Backend, notes: lis
         dim=len(facts["inputs"]),
         queries=study.queries.kind,
         smooth_rate=smooth,
-        notes=notes + _rate_notes(study, smooth),
+        notes=notes + _rate_notes(study, smooth_rate(readings[0].headline.evidence.trials)),
         outputs=[_output(reading) for reading in readings],
         suggestions=_suggestions(study, readings),
         seed=study.seed,

@@ -12,6 +12,7 @@ from .._answer.summary import summarise
 from .._answer.verdict import Scale
 from .._base.seeds import stream
 from .._base.settings import Execution, TableSettings, digest
+from .._base.text import number
 from .._geometry.coordinates import sides
 from .._method.schedule import Ruler, TooFewSamples, plan_counts, plan_sizes
 from .._method.sources import TableSource
@@ -89,7 +90,7 @@ def _along_words(noun: str, rate: float, error: float, verdict: str) -> str:
     if verdict in ("resolved", "linear"):
         return f"That is across the {noun}. Along them the samples are denser still."
     shown = f"Along the {noun} it is resolved" if Scale().reading(rate) == "resolved" else None
-    shown = shown or f"Within the {noun} a left-out sample is missed by only {error:.2g}"
+    shown = shown or f"Within the {noun} a left-out sample is missed by only {number(error, '.2g')}"
     return f"{shown}, and the verdict is about the space across them: add {noun}, not samples."
 
 
@@ -111,6 +112,8 @@ def _grouped(
         # The space between the groups adds less than their own rows show, so a query's gap tells nothing.
         gaps = np.minimum(by_row.holdout.query_gaps, by_row.holdout.gaps)
         by_row = by_row._replace(holdout=by_row.holdout._replace(query_gaps=gaps))
+    if layout.replicates is not None:  # A new sample is missed by its own noise at least.
+        row_errors = np.maximum(row_errors, layout.replicates.deviation)
     along = np.full(len(names), np.nan)
     if groups.dense == 1:
         along = rates_along(rows.source, groups.labels, stream(rows.seed, "along"))

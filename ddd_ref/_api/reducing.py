@@ -100,7 +100,10 @@ def _is_better(reduced: Reading, whole: Reading) -> bool:
     ours, theirs = reduced.output, whole.output
     if ours.error_estimate is None or (ours.verdict == "inconclusive" and theirs.verdict == "resolved"):
         return False
-    return theirs.error_interval is None or ours.error_estimate <= theirs.error_interval[1]
+    if theirs.error_estimate is None or theirs.error_interval is None:
+        return True
+    # Without a rate, the error in all inputs tends to rest on the few rows that lie deepest in the hull.
+    return ours.error_estimate <= (theirs.error_estimate if theirs.rate is not None else theirs.error_interval[1])
 
 
 def with_effects(
