@@ -80,7 +80,7 @@ class Emptiness(NamedTuple):
 def examine_hole(hole: Hole, samples: TableSource, locate: Locator, rng: np.random.Generator) -> Emptiness | None:
     """A rim as large as the hole lies as deep in the wider hole, on average, as the hole's own points do."""
     units = locate.normalisation
-    offsets = (samples.points - units.working(hole.centre[None])) / units.scales
+    offsets = (np.asarray(samples.points) - units.working(hole.centre[None])) / units.scales
     distances = np.sqrt(np.einsum("ij,ij->i", offsets, offsets)) / hole.radius
     in_rim = distances < 2 ** (1 / len(hole.centre))
     rim = rng.permutation(np.flatnonzero(in_rim))[:_RIM_ROWS]

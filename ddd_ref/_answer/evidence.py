@@ -4,6 +4,7 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from .._method.pooling import BETWEEN_LARGE_TABLES, BETWEEN_TABLES
 from .._method.schedule import Ruler
 from .._method.sources import TableSource
 from .._method.trial import Outcome
@@ -31,6 +32,11 @@ class Evidence(NamedTuple):
     all_sides: FloatArray  # the ranges of all inputs
     spreads: FloatArray  # the standard deviation of each output
     target_error: float | None
+
+    @property
+    def between(self) -> float:
+        """The variance of the rate that no number of trials removes, as a share of one trial's."""
+        return self.shuffled * (BETWEEN_LARGE_TABLES if "large" in self.trials else BETWEEN_TABLES)
 
 
 class Reading(NamedTuple):

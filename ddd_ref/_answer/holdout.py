@@ -7,8 +7,9 @@ import numpy as np
 from .._base.seeds import stream
 from .._geometry.linear import values_at
 from .._method.meshes import Locator
+from .._method.queries import FixedQueries
 from .._method.rates import unit_scale
-from .._method.sources import TableSource
+from .._method.sources import LARGE_TABLE, TableSource
 from .._method.trial import Plan
 from ..protocol import OUTSIDE, BoolArray, FloatArray, IntArray
 
@@ -49,9 +50,8 @@ def simplices_at(
     locate: Locator, samples: TableSource, kept: IntArray | None, queries: FloatArray, query_cells: IntArray | None
 ) -> Simplices:
     """Locate queries among the ``kept`` samples, or among all."""
-    points, cells = samples.points, samples.cells
-    if kept is not None:
-        points, cells = points.take(kept, axis=0), None if cells is None else cells[kept]
+    points = np.asarray(samples.points) if kept is None else samples.points.take(kept, axis=0)
+    cells = samples.cells if kept is None or samples.cells is None else samples.cells[kept]
     vertices, weights, status = (part[0] for part in locate(points, queries, [len(points)], cells, query_cells))
     weights[status == OUTSIDE] = 0.0
     offsets = points.take(vertices, axis=0) - queries[:, None]
@@ -71,31 +71,49 @@ def residuals_at(values: FloatArray, unit: FloatArray, rows: IntArray, found: Si
     return np.abs(values_at(values, found.vertices, found.weights) / unit - values[rows] / unit)
 
 
+def _one_vertex_each(weights: FloatArray, rng: np.random.Generator) -> FloatArray:
+    """Weights of the same mean that are 0 but for one."""
+    chosen = (weights.cumsum(axis=1) < rng.random((len(weights), 1))).sum(axis=1)
+    return (chosen[:, None] == np.arange(weights.shape[1])).astype(float)
+
+
 def hold_out(plan: Plan, samples: TableSource, survey: int, locate: Locator) -> Holdout:
-    """Leave out, an eighth of the samples or groups at a time, the rows around the queries and ``survey`` others."""
-    size, rng = len(samples.points), stream(plan.seed, "holdout")
-    queries, cells = plan.draw_queries(rng, samples.cells)
+    """Leave out, an eighth of the samples or groups at a time, the rows around the queries and ``survey`` others.
+
+    Of a large table those are so few that they can all go at once, with one vertex for each query.
+    """
+    size, rng, groups = len(samples.points), stream(plan.seed, "holdout"), samples.groups
+    at_once = size >= LARGE_TABLE and groups is None and not isinstance(plan.queries, FixedQueries)
+    drawn = [
+        plan.draw_queries(rng, samples.cells)
+        for _ in range(-(-_ROWS_AT_QUERIES // plan.queries.size) if at_once else 1)
+    ]
+    queries = np.concatenate([part[0] for part in drawn])
+    cells = None if drawn[0][1] is None else np.concatenate([part[1] for part in drawn if part[1] is not None])
     asked = rng.permutation(len(queries))[:_ROWS_AT_QUERIES]
     working = plan.normalisation.working(queries[asked])
     vertices, weights, gaps, inside = simplices_at(
         locate, samples, None, working, None if cells is None else cells[asked]
     )
-    query_weights = np.bincount(vertices.ravel(), weights.ravel(), size).astype(float)
-    query_gaps = np.sqrt(
-        np.bincount(vertices.ravel(), (weights * gaps[:, None] ** 2).ravel(), size) / (query_weights + 1e-300)
-    )
-    used = np.flatnonzero(query_weights)
-    query_weights[used[np.argsort(-query_weights[used], kind="stable")[_ROWS_AT_QUERIES:]]] = 0.0
+    weights = _one_vertex_each(weights, rng) if at_once else weights
+    used, places = np.unique(vertices.ravel(), return_inverse=True)
+    query_weights = np.bincount(places, weights.ravel()).astype(float)
+    query_gaps = np.sqrt(np.bincount(places, (weights * gaps[:, None] ** 2).ravel()) / (query_weights + 1e-300))
+    query_weights[np.argsort(-query_weights, kind="stable")[_ROWS_AT_QUERIES:]] = 0.0
 
-    order = rng.permutation(size)
-    wanted = query_weights > 0
-    wanted[order[:survey]] = True
-    groups = samples.groups
-    folds = (np.arange(size) if groups is None else rng.permutation(groups.max() + 1)[groups[order]]) % _FOLDS
-    parts = [left_out(locate, samples, order[folds != k], order[(folds == k) & wanted[order]]) for k in range(_FOLDS)]
+    order = rng.choice(size, min(survey, size // _FOLDS), replace=False) if at_once else rng.permutation(size)
+    wanted = np.zeros(size, bool)
+    wanted[used[query_weights > 0]] = wanted[order[:survey]] = True
+    if at_once:
+        parts = [left_out(locate, samples, np.flatnonzero(~wanted).astype(np.int32), np.flatnonzero(wanted))]
+    else:
+        folds = (np.arange(size) if groups is None else rng.permutation(groups.max() + 1)[groups[order]]) % _FOLDS
+        parts = [
+            left_out(locate, samples, order[folds != k], order[(folds == k) & wanted[order]]) for k in range(_FOLDS)
+        ]
     rows = np.concatenate([part[0] for part in parts])
     found = Simplices(*map(np.concatenate, zip(*(part[1] for part in parts), strict=True)))
-    unit = unit_scale(samples.values)
+    unit, place = unit_scale(samples.values), np.searchsorted(used, rows).clip(max=len(used) - 1)
     return Holdout(
         rows=rows,
         residuals=residuals_at(samples.values, unit, rows, found),
@@ -105,8 +123,8 @@ def hold_out(plan: Plan, samples: TableSource, survey: int, locate: Locator) -> 
         noise_gain=1 + (found.weights**2).sum(axis=1),
         batches=rows if groups is None else groups[rows],
         surveyed=np.flatnonzero(np.isin(rows, order[:survey])),
-        query_weights=query_weights[rows],
-        query_gaps=query_gaps[rows],
+        query_weights=query_weights[place] * (used[place] == rows),
+        query_gaps=query_gaps[place] * (used[place] == rows),
         reached=float(inside.mean()),
     )
 

@@ -45,7 +45,7 @@ def suggest_points(evidence: Evidence, outputs: list[int], count: int, rng: np.r
     """Points inside the hull, in the caller's units, each where the error is expected to be largest once the
     earlier ones are added. For groups, each stands for a whole new one, so they are spread across the groups.
     """
-    points = evidence.samples.points
+    points = np.asarray(evidence.samples.points)
     spreads = np.maximum(evidence.spreads[outputs], 1e-12 * evidence.holdout.unit[outputs])
     parts = [_around_errors(evidence, outputs, spreads, count, rng), *_in_holes(evidence, outputs, spreads)]
     corners, weights, curvature, farthest = map(np.concatenate, zip(*parts, strict=True))

@@ -80,7 +80,7 @@ def _levels(evidence: Evidence, column: int, sides: FloatArray) -> list[Level]:
             outside=float(trials["outside"][:, k - 2 if k >= 2 else k].mean()),
             rate=_spread(at("rate", k)),
             gradient_rate=_spread(at("gradient_rate", k)),
-            rate_interval=interval(_measured(at("rate", k)), evidence.shuffled),
+            rate_interval=interval(_measured(at("rate", k)), evidence.between),
             difference=_root_mean_square(at("difference", k)),
             true_error=_root_mean_square(at("error", k)),
             true_error_rate=_spread(at("error_rate", k)),
@@ -124,7 +124,7 @@ def _resolved_share(evidence: Evidence, column: int, scale: Scale) -> float:
     """The share of the samples at the smallest size from which on the headline's whole interval is resolved."""
     level = len(evidence.sizes) - 1
     while level > 3:
-        bounds = interval(_measured(_finest(evidence.trials["rate"][:, : level - 2], column)), evidence.shuffled)
+        bounds = interval(_measured(_finest(evidence.trials["rate"][:, : level - 2], column)), evidence.between)
         if bounds is None or scale.reading(bounds[0]) != "resolved":
             break
         level -= 1
@@ -159,7 +159,7 @@ def summarise(evidence: Evidence, output: int, name: str) -> Reading:
     trials, smooth = evidence.trials, smooth_rate(evidence.trials)
     scale = Scale.from_probe(smooth)
     headline = _finest(trials["rate"], output)
-    rate, bounds = _mean(headline), interval(_measured(headline), evidence.shuffled)
+    rate, bounds = _mean(headline), interval(_measured(headline), evidence.between)
     moved = trials["difference"][:, -1, output]
     linear = bool(np.isfinite(moved).any() and not (moved > trials["floor"][:, output]).any())
     answer = "linear" if linear else verdict(rate, bounds, smooth)

@@ -7,9 +7,6 @@ from typing import NamedTuple
 from .._results.result import Band, Crossing, Forecast, Level
 from ..protocol import FloatArray
 
-# The mean rate varies between independent tables of one function by this share of the variance between
-# shuffles of one table. Set by studies/calibration.py.
-BETWEEN_TABLES = 0.02
 _SLACK = 0.1
 _ERROR_DOUBT = 1.25  # How far the error estimate is typically off, as a factor.
 
@@ -33,13 +30,16 @@ def smoothness(rate: float | None) -> float:
     return min(max((rate or 0.0) / 2, 0.0), 1.0)
 
 
-def interval(rates: FloatArray, shuffled: bool) -> list[float] | None:
-    """A 90% interval for the mean rate over independent data sets, from the rates of the trials."""
+def interval(rates: FloatArray, between: float) -> list[float] | None:
+    """A 90% interval for the mean rate over independent data sets, from the rates of the trials.
+
+    ``between`` is the variance between data sets, as a share of that between trials.
+    """
     from scipy.special import stdtrit
 
     if len(rates) < 2:
         return None
-    variance = rates.var(ddof=1) * (1 / len(rates) + BETWEEN_TABLES * shuffled)
+    variance = rates.var(ddof=1) * (1 / len(rates) + between)
     half = float(stdtrit(len(rates) - 1, 0.95) * math.sqrt(variance))
     return [float(rates.mean()) - half, float(rates.mean()) + half]
 

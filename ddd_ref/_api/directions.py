@@ -38,7 +38,7 @@ def row_study(layout: Layout, settings: TableSettings, seed: int) -> Study:
         sizes, base = [], np.empty(0)
     return Study(
         source=TableSource(layout.points, layout.values, layout.cells),
-        identity=lambda: digest(layout.points, layout.values),
+        identity=lambda: digest(np.asarray(layout.points), layout.values),
         queries=layout.queries,
         normalisation=layout.normalisation,
         boxes=[layout.normalisation.bounds],

@@ -16,6 +16,7 @@ from .._execution.ledger import TABLE, Ledger, SavedLedger, points_begun
 from .._geometry.choice import Workload, with_backend
 from .._geometry.coordinates import sides
 from .._geometry.registry import logger
+from .._method.batches import tasks_at_once
 from .._method.evaluation import Evaluator
 from .._method.queries import sobol
 from .._results.result import Diagnosis
@@ -54,7 +55,7 @@ def _rehearse(diagnose: Diagnose, points: FloatArray, settings: Settings) -> Non
 
 def _prepare(backend: str | Backend, shape: tuple[int, ...], settings: Settings, threads: int | None) -> None:
     """Compile the backend that all trials together would be given, which two of them alone may not be."""
-    at_once = min(thread_count(threads), settings.trials)
+    at_once = tasks_at_once(shape[0], shape[1], settings.trials, thread_count(threads))
     with_backend(backend, Workload(shape[1], shape[0], settings.query_count, 10 * settings.trials, at_once), id)
 
 

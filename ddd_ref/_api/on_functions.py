@@ -107,9 +107,7 @@ def _run(
 
     evaluations = settings.trials * sizes[-1]
     if settings.true_error:
-        evaluations += (
-            len(queries.points) if isinstance(queries, FixedQueries) else settings.trials * settings.query_count
-        )
+        evaluations += queries.size * (1 if isinstance(queries, FixedQueries) else settings.trials)
     logger.info("The function will be evaluated at %s points.", f"{evaluations * len(boxes):,}")
     if settings.true_error and isinstance(queries, FixedQueries):
         source.fixed_truth = source.values(queries.points, threading.Event())

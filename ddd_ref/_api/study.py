@@ -18,10 +18,11 @@ from .._execution.running import run_trials
 from .._geometry.choice import Workload
 from .._geometry.coordinates import sides
 from .._geometry.locating import check_answer_size
+from .._method.batches import tasks_at_once
 from .._method.meshes import Locator
 from .._method.normalisation import Normalisation
 from .._method.pooling import stack_trials
-from .._method.queries import FixedQueries, Queries
+from .._method.queries import Queries
 from .._method.schedule import Ruler
 from .._method.sources import Source, TableSource
 from .._method.trial import Outcome, Plan, run_trial
@@ -65,10 +66,12 @@ class Study(NamedTuple):
 
     def workload(self, samples: int, execution: Execution) -> Workload:
         dim, settings = len(self.boxes[0]), self.settings
-        count = len(self.queries.points) if isinstance(self.queries, FixedQueries) else settings.query_count
+        count = self.queries.size
         check_answer_size(len(self.sizes), count, dim)
         calls = len(self.sizes) * settings.trials + 9  # Holding out samples takes nine more.
-        return Workload(dim, samples, count, calls, min(thread_count(execution.threads), settings.trials))
+        return Workload(
+            dim, samples, count, calls, tasks_at_once(samples, dim, settings.trials, thread_count(execution.threads))
+        )
 
 
 def with_locator(study: Study, backend: Backend, execution: Execution, work: Callable[[Locator], T]) -> T:

@@ -1,11 +1,19 @@
-"""Keep Ctrl-C working during calls that cannot be interrupted."""
+"""Share work among short-lived threads, and keep Ctrl-C working during calls that cannot be interrupted."""
 
 import threading
 from collections.abc import Callable
-from concurrent.futures import Future
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import TypeVar
 
 T = TypeVar("T")
+
+
+def on_threads(work: Callable[[int], T], count: int, threads: int) -> list[T]:
+    """``work`` of each number below ``count``."""
+    if min(count, threads) < 2:
+        return [work(number) for number in range(count)]
+    with ThreadPoolExecutor(threads) as pool:
+        return list(pool.map(work, range(count)))
 
 
 def interruptible(work: Callable[[], T], cancelled: threading.Event | None = None) -> T:

@@ -11,35 +11,35 @@ from typing import Any
 from .._base.checks import thread_count
 from .._base.settings import Execution
 from .._geometry.registry import logger
-from .._method.trial import Outcome, Plan, run_trial
+from .._method.batches import Batches, run_batch, tasks_at_once
+from .._method.trial import Outcome, Plan
 from .checkpoint import Checkpoint
 from .remote import Submit, through_workers
 from .tasks import run_tasks, told_how_to_resume
 
-_TRIALS_BYTES = 2 * 2**30
-
 
 @contextmanager
-def _through_threads(plan: Plan, trials: int, threads: int, own: ThreadPoolExecutor | None) -> Iterator[Submit]:
-    """One trial to a thread. Where fewer trials run at once, each shares its queries among the rest."""
+def _through_threads(
+    plan: Plan, batches: Batches, tasks: int, threads: int, own: ThreadPoolExecutor | None
+) -> Iterator[Submit]:
+    """One task to a thread. Where fewer run at once, each shares its queries among the rest."""
     cancelled = threading.Event()
-    trial_bytes = 20 * plan.sizes[-1] * (len(plan.normalisation.bounds) + 1)  # its shuffled copy and its index
-    at_once = max(min(threads, trials, _TRIALS_BYTES // trial_bytes), 1)
+    at_once = tasks_at_once(plan.sizes[-1], len(plan.normalisation.bounds), tasks, threads)
     pool = own or ThreadPoolExecutor(at_once)
     inner = 1 if own else threads // at_once
     try:
-        yield lambda number, with_job: pool.submit(run_trial, plan, number, inner, cancelled)
+        yield lambda number, with_job: pool.submit(run_batch, plan, batches, number, inner, cancelled)
     finally:
         cancelled.set()
         if own is None:
             pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _route(plan: Plan, trials: int, execution: Execution) -> AbstractContextManager[Submit]:
+def _route(plan: Plan, batches: Batches, tasks: int, execution: Execution) -> AbstractContextManager[Submit]:
     executor = execution.executor
     if executor is None or isinstance(executor, ThreadPoolExecutor):
-        return _through_threads(plan, trials, thread_count(execution.threads), executor)
-    return through_workers(executor, functools.partial(run_trial, plan))
+        return _through_threads(plan, batches, tasks, thread_count(execution.threads), executor)
+    return through_workers(executor, functools.partial(run_batch, plan, batches))
 
 
 def run_trials(plan: Plan, trials: int, execution: Execution, identity: dict[str, Any]) -> list[Outcome]:
@@ -52,14 +52,17 @@ def run_trials(plan: Plan, trials: int, execution: Execution, identity: dict[str
             logger.info("Resuming: %d of %d trials are already done.", len(outcomes), trials)
     progress = execution.progress or (lambda done, total: None)
     progress(len(outcomes), trials)
-    numbers = [number for number in range(trials) if number not in outcomes]
+    batches = Batches.of(plan, trials)
+    tasks = [task for task, numbers in enumerate(batches.numbers) if any(number not in outcomes for number in numbers)]
 
-    def keep(number: int, outcome: Outcome) -> None:
-        outcomes[number] = outcome
-        if checkpoint is not None:
-            checkpoint.save(number, outcome)
-        progress(len(outcomes), trials)
+    def keep(task: int, found: list[Outcome]) -> None:
+        for number, outcome in zip(batches.numbers[task], found, strict=True):
+            if number not in outcomes:
+                outcomes[number] = outcome
+                if checkpoint is not None:
+                    checkpoint.save(number, outcome)
+                progress(len(outcomes), trials)
 
-    with told_how_to_resume(execution), _route(plan, len(numbers), execution) as submit:
-        run_tasks(submit, numbers, keep)
+    with told_how_to_resume(execution), _route(plan, batches, len(tasks), execution) as submit:
+        run_tasks(submit, tasks, keep)
     return [outcomes[number] for number in range(trials)]

@@ -11,6 +11,9 @@ import numpy as np
 from ..protocol import FloatArray
 from .trial import Outcome
 
+# The mean rate varies between independent tables of one function by this share of the variance between trials.
+# Set by studies/calibration.py. On a large table most of that variance is the queries' own: studies/large_tables.py.
+BETWEEN_TABLES, BETWEEN_LARGE_TABLES = 0.02, 0.003
 _LEAST_SHRINKING = 0.4  # of the logarithm that the numbers of groups promise. Less is a hull effect.
 
 
@@ -40,7 +43,8 @@ def pooled_rates(pairs: FloatArray, bowl: FloatArray, base: FloatArray) -> Float
 
 def stack_trials(outcomes: Sequence[Outcome], base: FloatArray) -> Outcome:
     """With the trial as a new first axis."""
-    trials = {key: np.stack([outcome[key] for outcome in outcomes]) for key in outcomes[0]}
+    keys = [key for key in outcomes[0] if all(key in outcome for outcome in outcomes)]
+    trials = {key: np.stack([outcome[key] for outcome in outcomes]) for key in keys}
     if (bowl := trials.get("bowl_pairs")) is not None:
         moved = np.logical_or.reduce(trials["difference"] > trials["floor"][:, None])
         signal = np.where(moved[:-1] & moved[1:], 1.0, np.nan)

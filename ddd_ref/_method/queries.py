@@ -12,8 +12,10 @@ from .._base.seeds import stream
 from .._base.settings import Settings
 from ..protocol import FloatArray, InputError, IntArray
 from .normalisation import Normalisation
+from .sources import LARGE_TABLE
 
 SURVEYED_ROWS = 4096
+_DATA_MET = 0.25  # of the samples. Queries among the data crowd where it is dense.
 
 
 class FixedQueries(NamedTuple):
@@ -22,6 +24,10 @@ class FixedQueries(NamedTuple):
     kind: str
     points: FloatArray
     cells: IntArray | None = None  # if the caller gave values of discrete inputs
+
+    @property
+    def size(self) -> int:
+        return len(self.points)
 
     def draw(self, rng: np.random.Generator) -> FloatArray:
         return self.points
@@ -33,6 +39,14 @@ class SobolQueries(NamedTuple):
     kind: str
     pattern: FloatArray
     box: FloatArray
+
+    @property
+    def size(self) -> int:
+        return len(self.pattern)
+
+    def samples_met(self, samples: int) -> float:
+        """About how many of so many evenly spread samples are near the queries."""
+        return samples * float(np.minimum(np.diff(self.box) + samples ** (-1 / len(self.box)), 1).prod())
 
     def draw(self, rng: np.random.Generator) -> FloatArray:
         shifted = self.pattern + rng.random(len(self.box))
@@ -47,6 +61,9 @@ class DataQueries(NamedTuple):
     rows: FloatArray
     neighbourhoods: IntArray
     size: int
+
+    def samples_met(self, samples: int) -> float:
+        return samples * _DATA_MET
 
     def draw(self, rng: np.random.Generator) -> FloatArray:
         chosen = self.neighbourhoods[rng.integers(len(self.neighbourhoods), size=self.size)]
@@ -141,7 +158,8 @@ def queries_for_table(
     from scipy.spatial import cKDTree
 
     size, dim = unit.shape
-    box = central_box(unit, query_fraction(settings, dim))
+    spanning = unit if size < LARGE_TABLE else unit[stream(seed, "box").integers(size, size=LARGE_TABLE // 4)]
+    box = central_box(spanning, query_fraction(settings, dim))
     queries = queries_in_box(box, settings, normalisation, inputs, seed)
     rng = stream(seed, "shape")
     rows = unit[rng.choice(size, min(size, surveyed), replace=False)]

@@ -7,6 +7,32 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 
 from ..protocol import FloatArray, IntArray
+from .normalisation import Normalisation
+
+LARGE_TABLE = 200_000  # rows. From here on, copies of the table take most of the time and the memory.
+_BLOCK = 2**14
+
+
+class WorkingRows:
+    """A large table's points in working coordinates, computed when they are taken, which saves holding a copy."""
+
+    def __init__(self, points: FloatArray, normalisation: Normalisation) -> None:
+        self._points, self._units, self.shape = points, normalisation, points.shape
+
+    def __len__(self) -> int:
+        return len(self._points)
+
+    def take(self, rows: np.ndarray, axis: int = 0) -> FloatArray:
+        taken, flat = np.empty((rows.size, self.shape[1])), rows.ravel()
+        for start in range(0, len(flat), _BLOCK):
+            block = self._points.take(flat[start : start + _BLOCK], axis=0)
+            taken[start : start + _BLOCK] = self._units.working(self._units.unit(block))
+        return taken.reshape(*rows.shape, self.shape[1])
+
+    __getitem__ = take
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> FloatArray:
+        return self.take(np.arange(len(self)))
 
 
 class Draw(NamedTuple):
@@ -29,7 +55,7 @@ class Source(Protocol):
 class TableSource(NamedTuple):
     """With ``groups``, whole groups are shuffled, and the levels have ``counts`` of them."""
 
-    points: FloatArray
+    points: FloatArray | WorkingRows
     values: FloatArray
     cells: IntArray | None = None
     groups: IntArray | None = None

@@ -8,7 +8,7 @@ import numpy as np
 from .._base.seeds import stream
 from .._geometry.coordinates import EPSILON, bounding_box
 from .._geometry.linear import values_at
-from ..protocol import Backend, FloatArray, IntArray
+from ..protocol import Backend, FloatArray, IntArray, Location
 from .meshes import Locator
 from .normalisation import Normalisation
 from .queries import FixedQueries, Queries
@@ -36,9 +36,11 @@ class Plan:
     def locator(self, threads: int, cancelled: threading.Event) -> Locator:
         return Locator(self.backend, self.normalisation, self.reach, threads, cancelled)
 
-    def draw_queries(self, rng: np.random.Generator, cells: IntArray | None) -> tuple[FloatArray, IntArray | None]:
+    def draw_queries(
+        self, rng: np.random.Generator, cells: IntArray | None, most: int | None = None
+    ) -> tuple[FloatArray, IntArray | None]:
         """Queries in the unit cube, and their cells. Those are the caller's own, or as common as among the samples."""
-        queries = self.queries.draw(rng)
+        queries = self.queries.draw(rng)[:most]
         if isinstance(self.queries, FixedQueries) and self.queries.cells is not None:
             return queries, self.queries.cells
         return queries, None if cells is None else cells[rng.integers(len(cells), size=len(queries))]
@@ -60,6 +62,49 @@ def _known_outputs(points: FloatArray, rng: np.random.Generator) -> FloatArray:
     return known
 
 
+def used_rows(location: Location) -> tuple[IntArray, Location]:
+    """The rows that are vertices, and the location among those alone."""
+    rows, renumbered = np.unique(location.vertices, return_inverse=True)
+    return rows, location._replace(vertices=renumbered.reshape(location.vertices.shape))
+
+
+def measured(
+    plan: Plan,
+    points: FloatArray,
+    values: FloatArray,
+    location: Location,
+    rng: np.random.Generator,
+    part: slice = slice(None),
+    truth: FloatArray | None = None,
+) -> Outcome:
+    """The differences and rates between the located levels, which are those of this ``part`` of the plan's rates."""
+    counted, unit, base = usable(location), unit_scale(values), plan.base[part]
+    scaled = values / unit
+    floor = _rounding_floor(scaled, plan.normalisation)
+    change, gradient_change = value_changes(scaled, location), gradient_changes(points, scaled, location)
+    difference = mean_norm(change, counted[:-1], plan.norm)
+    signal = np.where((difference[:-1] > floor) & (difference[1:] > floor), 1.0, np.nan)
+    known_change = value_changes(_known_outputs(points, rng), location)
+    outcome = {
+        "outside": 1 - counted.mean(axis=1),
+        "difference": difference * unit,
+        "floor": floor * unit,
+        "rate": rates(change, counted, base, plan.norm) * signal,
+        "gradient_rate": rates(gradient_change, counted, base, plan.norm) * signal,
+        "smooth_rate": rates(known_change[:, :2], counted, base, plan.norm),
+        "noise_difference": mean_norm(known_change[:, 2:], counted[:-1], plan.norm),
+    }
+    if isinstance(plan.source, TableSource) and plan.source.groups is not None:  # These rates will be pooled.
+        outcome["pairs"] = paired_differences(change, counted, plan.norm) * unit
+        outcome["gradient_pairs"] = paired_differences(gradient_change, counted, plan.norm) * unit
+        outcome["bowl_pairs"] = paired_differences(known_change[:, :1], counted, plan.norm)
+    if truth is not None:
+        error = np.abs(values_at(scaled, location.vertices, location.weights) - truth / unit).transpose(0, 2, 1)
+        outcome["error"] = mean_norm(error, counted, plan.norm) * unit
+        outcome["error_rate"] = rates(error[1:], counted[1:], base, plan.norm) * signal
+    return outcome
+
+
 def run_trial(plan: Plan, number: int, threads: int = 1, cancelled: threading.Event | None = None) -> Outcome:
     cancelled = cancelled or threading.Event()
     plan.backend.prepare()
@@ -68,36 +113,9 @@ def run_trial(plan: Plan, number: int, threads: int = 1, cancelled: threading.Ev
     queries, query_cells = plan.draw_queries(rng, cells)
     locate = plan.locator(threads, cancelled)
     location = locate(points, plan.normalisation.working(queries), sizes or plan.sizes, cells, query_cells)
-    counted = usable(location)
     # With these, holding out samples needs no further evaluations of a function.
     kept = {"points": points, "values": values} if number == 0 and not isinstance(plan.source, TableSource) else {}
     if len(points) > 4 * location.vertices.size:  # Of a large table few rows are vertices. The rest can go.
-        rows, renumbered = np.unique(location.vertices, return_inverse=True)
+        rows, location = used_rows(location)
         points, values = points[rows], values[rows]
-        location = location._replace(vertices=renumbered.reshape(location.vertices.shape))
-
-    unit = unit_scale(values)
-    scaled = values / unit
-    floor = _rounding_floor(scaled, plan.normalisation)
-    change, gradient_change = value_changes(scaled, location), gradient_changes(points, scaled, location)
-    difference = mean_norm(change, counted[:-1], plan.norm)
-    signal = np.where((difference[:-1] > floor) & (difference[1:] > floor), 1.0, np.nan)
-    known_change = value_changes(_known_outputs(points, rng), location)
-    outcome = kept | {
-        "outside": 1 - counted.mean(axis=1),
-        "difference": difference * unit,
-        "floor": floor * unit,
-        "rate": rates(change, counted, plan.base, plan.norm) * signal,
-        "gradient_rate": rates(gradient_change, counted, plan.base, plan.norm) * signal,
-        "smooth_rate": rates(known_change[:, :2], counted, plan.base, plan.norm),
-        "noise_difference": mean_norm(known_change[:, 2:], counted[:-1], plan.norm),
-    }
-    if sizes is not None:  # Whole groups were shuffled, and the rates will be pooled.
-        outcome["pairs"] = paired_differences(change, counted, plan.norm) * unit
-        outcome["gradient_pairs"] = paired_differences(gradient_change, counted, plan.norm) * unit
-        outcome["bowl_pairs"] = paired_differences(known_change[:, :1], counted, plan.norm)
-    if (truth := plan.source.truth(queries, cancelled)) is not None:
-        error = np.abs(values_at(scaled, location.vertices, location.weights) - truth / unit).transpose(0, 2, 1)
-        outcome["error"] = mean_norm(error, counted, plan.norm) * unit
-        outcome["error_rate"] = rates(error[1:], counted[1:], plan.base, plan.norm) * signal
-    return outcome
+    return kept | measured(plan, points, values, location, rng, truth=plan.source.truth(queries, cancelled))

@@ -47,7 +47,10 @@ class Inputs:
         return array if len(self.continuous) == array.shape[1] else np.ascontiguousarray(array[:, self.continuous])
 
     def unit(self, columns: Sequence[int], rows: IntArray | slice = slice(None)) -> FloatArray:
-        return (self.table.array[rows][:, columns] - self.bounds[columns, 0]) / sides(self.bounds[columns])
+        unit = self.table.array[rows].take(columns, axis=1)
+        unit -= self.bounds[columns, 0]
+        unit /= sides(self.bounds[columns])
+        return unit
 
     def cells(self) -> IntArray | None:
         return codes_of(self.table.array[:, self.discrete]) if self.discrete else None

@@ -12,6 +12,7 @@ from .._base.text import in_words, position_text
 from .._geometry.coordinates import checked_box, sides
 from .._method.normalisation import Normalisation, stretch_notes
 from .._method.queries import SURVEYED_ROWS, FixedQueries, Queries, central_box, queries_for_table, query_fraction
+from .._method.sources import LARGE_TABLE, WorkingRows
 from ..protocol import FloatArray, InputError, IntArray
 from .groups import FEWEST_GROUPS, Groups, find_groups, measure_groups
 from .holes import Hole, find_holes
@@ -25,7 +26,7 @@ FEW_GROUPS = 12  # Fewer show neither a rate across them nor an outline.
 class Layout(NamedTuple):
     inputs: Inputs
     normalisation: Normalisation
-    points: FloatArray  # the samples, in working coordinates
+    points: FloatArray | WorkingRows  # the samples, in working coordinates
     values: FloatArray
     rows: IntArray | None  # each sample's row of the table, if some were merged
     cells: IntArray | None
@@ -144,5 +145,6 @@ def lay_out(inputs: Inputs, values: FloatArray, settings: TableSettings, seed: i
     if cells is not None:
         notes.append(_discrete_note(inputs.names(inputs.discrete), cells, settings.discrete is not None))
     notes += [_holes_note(holes, units, names)] if holes else []
-    working = units.working(unit)
+    is_lazy = len(unit) >= LARGE_TABLE and rows is None and groups is None and points.flags.c_contiguous
+    working = WorkingRows(points, units) if is_lazy else units.working(unit)
     return Layout(inputs, units, working, values, rows, cells, groups, scatter, holes, queries, notes + shape_notes)

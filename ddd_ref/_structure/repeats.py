@@ -10,6 +10,8 @@ from ..protocol import FloatArray, InputError, IntArray
 from .nearby import tree_of
 
 _MOST_PAIRS = 50_000_000
+_SLAB = 10_000  # merge distances. Few points lie so near a slab's side that a neighbour could be beyond it.
+_BLOCK = 2**14
 
 
 class Repeats(NamedTuple):
@@ -41,14 +43,27 @@ class Replicates(NamedTuple):
     averaged_away: float  # the share of one sample's variance that the merged samples lack, on average
 
 
+def _candidates(unit: FloatArray, distance: float) -> IntArray:
+    """Close points are close along any line, so one sort within the slabs across a second rules out nearly all."""
+    directions = generic_numbers(2 * unit.shape[1]).reshape(2, -1)
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    width, reach = max(_SLAB * distance, 2.0**-10), distance + 1e-10
+    keys, close = np.empty(len(unit)), np.empty(len(unit), bool)
+    for start in range(0, len(unit), _BLOCK):
+        along, across = np.einsum("ij,kj->ki", unit[start : start + _BLOCK], directions)
+        slabs = np.rint(across / width)
+        keys[start : start + _BLOCK] = 16 * slabs + along
+        close[start : start + _BLOCK] = np.abs(across - slabs * width) > width / 2 - reach
+    order = np.argsort(keys)
+    keys = keys[order]
+    pairs = np.flatnonzero(np.diff(keys) <= reach)
+    close[order[pairs]] = close[order[pairs + 1]] = True
+    return np.flatnonzero(close)
+
+
 def find_repeats(unit: FloatArray, distance: float) -> Repeats | None:
     """The chains of points that lie within ``distance`` of one another."""
-    # Close points are close along any line, so one sort rules out nearly all.
-    direction = generic_numbers(unit.shape[1])
-    along = np.einsum("ij,j->i", unit, direction / np.linalg.norm(direction))
-    order = np.argsort(along)
-    close = np.diff(along[order]) <= distance + 1e-14
-    rows = np.sort(order[np.append(close, False) | np.append(False, close)])
+    rows = _candidates(unit, distance)
     if len(rows) == 0:
         return None
     from scipy.sparse import coo_array
