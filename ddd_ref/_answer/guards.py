@@ -74,18 +74,13 @@ def with_replicates(reading: Reading, scatter: Replicates | None) -> Reading:
     )
 
 
-def _at_most(noise: Noise, limit: float) -> Noise:
-    estimate = min(noise.estimate, limit)
-    return Noise(estimate, [noise.interval[0] * estimate / (noise.estimate or 1.0), noise.interval[1]], noise.basis)
-
-
 def _within_error(noise: Noise, output: Output) -> Noise:
     """Residuals also hold what their fit missed. Where the mesh does better, its error is the closer bound."""
     if noise.basis != "residuals" or output.error_estimate is None or output.error_interval is None:
         return noise
-    return _at_most(
-        noise, output.error_interval[1] if noise.interval[0] > output.error_estimate else output.error_estimate
-    )
+    (low, high), error, most = noise.interval, output.error_estimate, output.error_interval[1]
+    estimate, high = (min(noise.estimate, most), high) if low > error else (min(noise.estimate, error), min(high, most))
+    return Noise(estimate, [low * estimate / (noise.estimate or 1.0), high], noise.basis)
 
 
 def _raised_to(reading: Reading, noise: Noise | None) -> Reading:

@@ -16,6 +16,7 @@ from .._base.files import writable_folder, write_whole
 from .._base.settings import PLACEMENTS, FunctionSettings, Settings, TableSettings
 from .._base.text import listed
 from .._examples.functions import BUILT_IN, named_function
+from .._examples.reactor import reactor
 from .._examples.terrain import terrain
 from .._execution.checkpoint import discard_checkpoint
 from .._execution.ledger import TABLE
@@ -104,8 +105,9 @@ def run(arguments: Namespace) -> int:
 
 
 def demo(arguments: Namespace) -> int:
-    options = {"first_size": 256} | _options(arguments, TableSettings)
-    points, values = terrain()
+    is_terrain = arguments.case == "terrain"
+    options = ({"first_size": 256} if is_terrain else {}) | _options(arguments, TableSettings)
+    points, values = terrain() if is_terrain else reactor()
     if options.get("groups") or options.get("discrete"):
         raise InputError("the demo has no column for --groups or --discrete")
     _read_queries(options, points)

@@ -105,7 +105,14 @@ def _build() -> argparse.ArgumentParser:
     _add_options(sub, "reading", ReadOptions)
     _add_diagnosis(sub, TableSettings)
 
-    sub = command(diagnosing.demo, "diagnose real terrain, 138,632 heights on a grid", "", "--out terrain")
+    sub = command(diagnosing.demo, "diagnose real terrain, or simulation runs", "", "runs", "--out terrain")
+    sub.add_argument(
+        "case",
+        nargs="?",
+        choices=["terrain", "runs"],
+        default="terrain",
+        help="terrain: 138,632 heights on a grid (default); runs: 300 simulated runs in 12 inputs, of which 3 matter",
+    )
     _add_diagnosis(sub, TableSettings)
 
     sub = command(

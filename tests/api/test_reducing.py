@@ -1,6 +1,7 @@
 """Which inputs matter, the noise and the reduced diagnosis, as a caller gets them."""
 
 import dataclasses
+import json
 
 import numpy as np
 import pandas as pd
@@ -128,6 +129,14 @@ def test_levels_that_disagree_are_not_resolved(rng, monkeypatch):
     doubted = guarded(Reading(dataclasses.replace(output, levels=finest), evidence, 0))
     assert doubted.output.verdict == "inconclusive"
     assert "5.85 and 0.33" in doubted.doubt
+
+
+def test_the_demo_of_runs_finds_how_it_was_made(capsys):
+    assert main(["demo", "runs", "--json"]) == 0
+    output = json.loads(capsys.readouterr().out)["outputs"][0]
+    assert [effect["role"] for effect in output["effects"]] == ["curved", "curved", "linear"] + ["negligible"] * 9
+    assert (output["reduced"]["inputs"], output["reduced"]["verdict"]) == (["temperature", "time"], "resolved")
+    assert output["noise"]["estimate"] == pytest.approx(0.1, rel=0.15)
 
 
 def test_require_is_about_all_inputs_and_says_so(rng, tmp_path, capsys):
