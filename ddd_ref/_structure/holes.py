@@ -53,7 +53,8 @@ def find_holes(unit: FloatArray, box: FloatArray, rng: np.random.Generator) -> l
     distances = tree.query(probes)[0]
     usual = float(np.median(tree.query(tree.data[:: tree.n // _PROBES + 1], 2)[0][:, 1]))
     empty, waiting, holes = distances > _WIDER * usual, np.ones(_PROBES, bool), []
-    if np.mean(distances > 2 * _WIDER * usual) > _MOST_SHARE:
+    # Among even rows, half of the probes are farther from one than usual. In an empty region, all are.
+    if 2 * np.mean(distances > usual) - 1 > _MOST_SHARE:
         return []
     for _ in range(_MOST_HOLES):
         if not (empty & waiting).any():

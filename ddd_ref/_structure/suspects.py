@@ -68,8 +68,16 @@ def _among(unit: FloatArray, cells: IntArray | None, values: FloatArray) -> list
     for k, scores in enumerate(_scores(everywhere).T * around.in_own_cell):
         column = values[:, k, None] / scales[k]
         rows = _peel(around, column, scores, everywhere.scatter[:, k])
-        misses = around.fit(column, rows, np.isin(np.arange(len(unit)), rows)).residuals if len(rows) else None
-        found.append(_NONE if misses is None else Suspects(rows, float(np.sqrt(np.mean(misses**2)) * scales[k])))
+        misses = np.empty(0)
+        if len(rows):
+            fits = around.fit(
+                np.column_stack([column, (unit**2).sum(axis=1)]), rows, np.isin(np.arange(len(unit)), rows)
+            )
+            (misses, bowl), (scatter, bowl_scatter) = np.abs(fits.residuals.T), fits.scatter.T
+            # A remote row is far from its neighbours' plane on any curve, as a bowl shows.
+            beyond = misses * bowl_scatter >= _FAR_BEYOND / 2 * scatter * bowl
+            rows, misses = rows[beyond], misses[beyond]
+        found.append(Suspects(rows, float(np.sqrt(np.mean(misses**2)) * scales[k])) if len(rows) else _NONE)
     return found
 
 

@@ -6,6 +6,7 @@ import pytest
 import ddd_ref as ddd
 from ddd_ref._cli import main
 from ddd_ref._structure.repeats import find_repeats
+from studies.truths import FAMILIES, draw_points
 
 
 def hill(x):
@@ -74,6 +75,16 @@ def test_jumps_noise_and_smooth_data_have_no_suspects(rng):
     points = rng.random((2000, 2))
     values = [hill(points), 100.0 * (points.sum(axis=1) > 1), rng.standard_normal(2000), rng.laplace(size=2000)]
     assert not any(output.suspects for output in ddd.diagnose(points, np.column_stack(values), trials=2, rng=0).outputs)
+
+
+def test_a_remote_row_on_a_curve_is_no_suspect():
+    points = draw_points("clusters", np.random.default_rng(2), 3000, 2)
+    assert ddd.diagnose(points, FAMILIES["report"].smooth(points), trials=2, rng=0).outputs[0].suspects == []
+
+
+def test_the_middle_of_a_ring_is_no_hole(rng):
+    points = draw_points("ring", rng, 1000, 4)
+    assert not any("hole" in note for note in ddd.diagnose(points, hill(points), trials=2, rng=0).notes)
 
 
 def test_a_hole_is_named_counted_and_filled(rng):
