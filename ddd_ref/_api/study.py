@@ -105,9 +105,15 @@ def can_have_a_rate(study: Study, backend: Backend, execution: Execution) -> boo
     return bool(study.sizes) and with_locator(study, backend, execution, work)
 
 
+def _survey(study: Study, samples: TableSource) -> int:
+    """The rows to leave out. In two inputs they are cheap, and a map shows them all, so it gets enough for detail."""
+    for_a_map = 65_536 // samples.values.shape[1] if samples.points.shape[1] <= 2 else 0
+    return max(32_768 if study.settings.suggest else 8192, for_a_map)
+
+
 def held_out(study: Study, samples: TableSource, backend: Backend, execution: Execution) -> Evidence:
     """The evidence of left-out samples, as yet without trials."""
-    layout, units, survey = study.layout, study.normalisation, 32_768 if study.settings.suggest else 8192
+    layout, units, survey = study.layout, study.normalisation, _survey(study, samples)
 
     groups = layout.groups if layout and samples.groups is not None else None
 
