@@ -45,15 +45,17 @@ def running(arguments: Namespace) -> Iterator[dict[str, Any]]:
         }
 
 
-def save(diagnosis: Diagnosis, folder: Path, drawn: Diagnosis | None = None) -> list[Path]:
+def save(diagnosis: Diagnosis, folder: Path, command: str, drawn: Diagnosis | None = None) -> list[Path]:
     """Write all files of a result, or none. The figure shows ``drawn`` if that is given."""
     from .._results.figure import image_bytes
+    from .._results.page import page_html
 
     records = level_records(diagnosis)
     files = {
         folder / "result.json": json_text(diagnosis.to_dict()).encode(),
         folder / "rates.csv": csv_text(list(records[0]), (record.values() for record in records)).encode(),
         folder / "rates.png": image_bytes((drawn or diagnosis).figure()),
+        folder / "report.html": page_html(diagnosis, command).encode(),
     }
     if diagnosis.suggestions:
         files[folder / "suggestions.csv"] = csv_text(diagnosis.inputs, diagnosis.suggestions).encode()
@@ -63,6 +65,6 @@ def save(diagnosis: Diagnosis, folder: Path, drawn: Diagnosis | None = None) -> 
 
 def refuse_to_overwrite(source: str, folder: Path | None) -> None:
     if folder is not None and Path(source).resolve() in [
-        (folder / name).resolve() for name in ("rates.csv", "suggestions.csv")
+        (folder / name).resolve() for name in ("rates.csv", "suggestions.csv", "report.html")
     ]:
         raise InputError(f"--out {folder} could overwrite {source}; choose another folder")

@@ -63,7 +63,7 @@ def _carry_out(arguments: Namespace, diagnose: Callable[..., Diagnosis]) -> int:
         if unfinished is not None and not any(unfinished.glob("trial-*")):
             discard_checkpoint(unfinished)
         raise
-    written = [] if folder is None else save(diagnosis, folder) + [folder / TABLE] * budgeted
+    written = [] if folder is None else save(diagnosis, folder, arguments.typed) + [folder / TABLE] * budgeted
     if unfinished is not None:
         discard_checkpoint(unfinished)
     print(json_text(diagnosis.to_dict()).rstrip() if arguments.json else diagnosis, flush=True)
@@ -174,13 +174,14 @@ def plot(arguments: Namespace) -> int:
     target = arguments.out or (arguments.result if arguments.result.is_dir() else arguments.result.parent)
     if target.is_dir() or not target.suffix:
         target /= "rates.png"
-    if target.suffix.lower() not in (".png", ".pdf", ".svg"):
-        raise InputError(f"--out must end in .png, .pdf or .svg, not {target.suffix}")
+    form = target.suffix[1:].lower()
+    if form not in ("png", "pdf", "svg", "html"):
+        raise InputError(f"--out must end in .png, .pdf, .svg or .html, not {target.suffix}")
     writable_folder(target.parent)
     try:
-        image = image_bytes(diagnosis.figure(), target.suffix[1:].lower())
-    except (ValueError, IndexError, ZeroDivisionError) as error:
+        content = diagnosis.to_html().encode() if form == "html" else image_bytes(diagnosis.figure(), form)
+    except (ValueError, IndexError, ArithmeticError) as error:
         raise InputError(f"{arguments.result} is damaged: its parts do not fit together ({error})") from None
-    write_whole({target: image})
+    write_whole({target: content})
     notice(f"Wrote {target}")
     return 0

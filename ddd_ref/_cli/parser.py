@@ -3,6 +3,7 @@
 import argparse
 import dataclasses
 import re
+import shlex
 from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
@@ -20,7 +21,7 @@ _EXAMPLES = """examples:
   ddd-ref run runs.csv --inputs pressure,temperature --outputs yield
 
 exit status: 0 done, 1 a validation or --require failed, 2 bad input, 3 the machine or cluster failed"""
-_FILE = "a table: CSV or other text, .npy, .npz, .parquet or .xlsx; - is standard input"
+_FILE = "CSV or other text, a workbook, Parquet, NumPy, MATLAB, HDF5, netCDF, GeoTIFF, LAS or LAZ; - is standard input"
 _FUNCTION = "griewank, ackley, paraboloid, noise, or your own as module:name or file.py:name"
 
 
@@ -73,7 +74,7 @@ def _add_diagnosis(parser: argparse.ArgumentParser, settings: type) -> None:
         "--out",
         type=Path,
         metavar="DIR",
-        help="write result.json, rates.csv and rates.png; a stopped run resumes",
+        help="write report.html, result.json, rates.csv and rates.png; a stopped run resumes",
     )
     group.add_argument(
         "--require", choices=["resolved"], help="exit with status 1 unless every output has this verdict"
@@ -168,15 +169,27 @@ def _build() -> argparse.ArgumentParser:
         "--measure", action="store_true", help="time them on this machine, and save that for --backend auto"
     )
 
-    sub = command(diagnosing.plot, "draw a saved result", "report/result.json --out rates.pdf")
+    sub = command(
+        diagnosing.plot,
+        "turn a saved result into a figure or a report",
+        "report/result.json --out rates.pdf",
+        "report/result.json --out report.html",
+    )
     sub.add_argument("result", type=Path, metavar="RESULT", help="a result.json, or its folder")
     sub.add_argument(
         "--out",
         type=Path,
         metavar="FILE",
-        help="a .png, .pdf or .svg file (default: rates.png beside the result)",
+        help="a .png, .pdf or .svg figure, or an .html report (default: rates.png beside the result)",
     )
     return parser
+
+
+def _as_typed(argv: Sequence[str]) -> str:
+    """For a report that is passed on: without the folder that it would overwrite, or a cluster's address."""
+    private = ("--out", "--dask")
+    pairs = zip(["", *argv], argv, strict=False)
+    return shlex.join(["ddd-ref", *(b for a, b in pairs if a not in private and b.partition("=")[0] not in private)])
 
 
 def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
@@ -190,4 +203,6 @@ def parse_arguments(argv: Sequence[str]) -> argparse.Namespace:
     parser = _build()
     if not words:
         parser.exit(2, parser.format_help())
-    return parser.parse_args(words)
+    arguments = parser.parse_args(words)
+    arguments.typed = _as_typed(argv)
+    return arguments

@@ -41,7 +41,7 @@ def reproduce(arguments: Namespace) -> int:
             with progress_bar("trial", arguments.quiet) as progress:
                 found = experiment.run(**how, **trials, progress=progress, checkpoint=arguments.out / name / CHECKPOINT)
             shown[name] = as_published(found, name, experiment)
-            save(found, arguments.out / name, shown[name])
+            save(found, arguments.out / name, arguments.typed, shown[name])
             logger.info("%s took %.0f s.", name, time.perf_counter() - start)
     claims = judge_claims(shown, chosen)
     outcomes = {True: "yes", False: "no", None: "not comparable"}

@@ -180,8 +180,17 @@ class Diagnosis:
 
         return pandas.DataFrame(level_records(self)).fillna(float("nan")).infer_objects()
 
+    def to_html(self) -> str:
+        """The report as a page that needs no other file and no network, as ``--out`` writes it."""
+        from .page import page_html
+
+        return page_html(self)
+
     def plot(self, ax: "Axes | None" = None, *, output: int | str = 0, gradient: bool = False) -> "Axes":
-        """Draw one output's rate, or its gradient's, against spacing. Without ``ax``, on a new figure."""
+        """Draw one output's rate, or its gradient's, against spacing, or samples if the inputs differ in kind.
+
+        Without ``ax``, it is on a new figure.
+        """
         from .figure import draw_rates
 
         names = [entry.name for entry in self.outputs]
@@ -195,7 +204,7 @@ class Diagnosis:
         return ax
 
     def figure(self) -> "Figure":
-        """The whole figure: both rates, the map and the answer. It needs no display."""
+        """The whole figure: both rates, the map, the inputs' shares and the answer. It needs no display."""
         from .figure import draw_figure
 
         return draw_figure(self)
@@ -212,9 +221,9 @@ class Diagnosis:
         return f"<Diagnosis of {self.samples:,} samples: {verdicts}>"
 
     def _repr_html_(self) -> str:
-        from .notebook import html_report
+        from .page import notebook_html
 
-        return html_report(self)
+        return notebook_html(self)
 
 
 def json_text(record: Any) -> str:

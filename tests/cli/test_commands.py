@@ -51,7 +51,7 @@ def test_out_and_plot(ddd_ref, tmp_path):
     assert "=noise: unresolved" in out
     assert "z: resolved" in out
     files = sorted(path.name for path in (tmp_path / "report").iterdir())
-    assert files == ["rates.csv", "rates.png", "result.json", "suggestions.csv"]
+    assert files == ["rates.csv", "rates.png", "report.html", "result.json", "suggestions.csv"]
     result = ddd.load("report")
     with open("report/rates.csv", newline="") as file:
         rows = list(csv.DictReader(file))

@@ -79,10 +79,10 @@ def test_to_frame(result):
 
 
 def test_plot_draws_the_mean_on_the_given_axes(result):
-    ax, levels = Figure().subplots(), result.outputs[0].levels[2:]
+    ax, levels = Figure().subplots(), result.outputs[0].reduced.levels[2:]
     assert result.plot(ax=ax, output=NAMES[2], gradient=True) is ax
     lines = {line.get_label(): line.get_xydata() for line in ax.lines}
-    assert lines["mean"].tolist() == [[level.spacing, level.gradient_rate.mean] for level in levels]
+    assert lines["mean"].tolist() == [[level.samples, level.gradient_rate.mean] for level in levels]
     assert (lines["resolved"][0, 1], lines["noise"][0, 1]) == (1, -1)
     with pytest.raises(ddd.InputError, match="no output 'z'"):
         result.plot(ax, output="z")
