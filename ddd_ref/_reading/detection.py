@@ -25,6 +25,7 @@ _FOREIGN = {
     rb"\x80[\x02-\x05]": "a pickle, which could run code if it were loaded. Save the table as CSV or .npy",
     rb"CDF\x05": "a netCDF file of the kind CDF-5. Convert it with: nccopy -k nc4",
     rb"\x0e\x03\x13\x01": "an HDF4 file. Convert it with h4toh5",
+    rb"Octave-1-[LB]": "in Octave's own binary format. Save it with: save -v7",
     rb"#!TDV\d": "a binary Tecplot file. Save it as ASCII",
     rb"\s*<VRTDataset": "a GDAL virtual raster, which only points to other files. Convert it with gdal_translate",
 }

@@ -234,6 +234,23 @@ def test_other_files_are_never_read(refusal, save, kind, is_netcdf):
     assert ("never opened" if is_netcdf else "no column 'y'") in refusal(content, outputs="y")
 
 
+def test_a_field_on_the_nodes_of_a_mesh(read, refusal):
+    content = hdf5(geometry=DATA[:, :2], topology=np.arange(210).reshape(70, 3) % 40, heat=DATA[:, 2])
+    assert "or give --outputs" in refusal(content)
+    samples = read(content, outputs="heat")
+    assert np.array_equal(table(samples), DATA)
+    assert "'topology'" in samples.notes[0]
+
+
+def test_what_only_another_program_can_unpack_is_not_called_damaged(refusal):
+    def packed(file):
+        dataset = file.create_dataset("y", (40,), "f8", chunks=(40,), compression=32015, allow_unknown_filter=True)
+        dataset.id.write_direct_chunk((0,), b"packed by Zstandard")
+
+    assert "compressed with '32015', which h5py lacks" in refusal(hdf5(packed, x=DATA[:, 0]))
+    assert "save -v7" in refusal(b"Octave-1-L" + bytes(40))
+
+
 def test_limits_hold_before_loading(read, refusal, monkeypatch):
     def sparse(file):
         file.create_dataset("z", (20_000, 30_000), "f8", chunks=(100, 100))

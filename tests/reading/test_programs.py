@@ -58,6 +58,11 @@ def test_gslib_defaults_to_its_first_variable_and_numbers_a_grid(read):
     assert table(grid).tolist() == [[i, j, i + 3 * j + 0.5] for j in range(2) for i in range(3)]
 
 
+def test_a_gslib_grid_without_its_size_says_how_to_give_it(read):
+    assert "as in '2 50 50 1'" in read("t\n2\nPrimary\nSecondary\n" + rows(DATA[:, :2])).notes[1]
+    assert "line 2" not in " ".join(read(GSLIB).notes + read("t\n2 4 3 1\na\nb\n" + rows(DATA[:, :2])).notes)
+
+
 def test_plain_tables_are_not_taken_for_these_formats(read):
     assert read("name,a,b\n3,0.5,1\nB,0.25,2\nC,0.75,3\nD,1.5,4\n5,2.5,6\n", inputs="a").outputs == ["b"]
     assert read("Line 1\na,b,c\n" + rows(gap=",")).inputs == ["a", "b"]

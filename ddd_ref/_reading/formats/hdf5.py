@@ -1,6 +1,7 @@
 """Read HDF5 files, with h5py. They include netCDF-4 and version 7.3 of MATLAB's format."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from typing import IO, Any
 
@@ -17,6 +18,7 @@ from .netcdf import read_netcdf4
 from .packing import unpacked
 
 _NETCDF_MARKS = ("_NCProperties", "_Netcdf4Dimid", "_Netcdf4Coordinates", "_nc3_strict")
+_BUILT_IN_FILTERS = (*range(1, 7), 32000)  # HDF5's own, and LZF
 _MATLAB_NUMBERS = (b"double", b"single", b"logical", b"int", b"uint")
 
 
@@ -34,15 +36,41 @@ def read_hdf5(stream: IO[bytes], options: ReadOptions) -> Table:
             raise InputError(outside)
         if elsewhere and options.table is None and options.outputs is None:
             raise InputError(f"{outside} To read the rest, give --table or --outputs.")
+        foreign = _missing_filters(datasets)
         if not is_netcdf:
-            table = (_matlab_table if is_matlab else _table)(datasets, options)
+            with _blamed_on(foreign):
+                table = (_matlab_table if is_matlab else _table)(datasets, options)
             table.notes += [outside] if elsewhere else []
             return table
         # xarray loads the coordinates as it opens a file.
         vectors = [dataset for dataset in datasets.values() if dataset.ndim == 1 and dataset.is_scale]
         check_size(max((dataset.size for dataset in vectors), default=0), 1)
         check_bytes(sum(dataset.nbytes for dataset in vectors))
-    return read_netcdf4(stream, options)
+    with _blamed_on(foreign):
+        return read_netcdf4(stream, options)
+
+
+def _missing_filters(datasets: dict[str, Any]) -> list[str]:
+    """The compressors in the file that do not come with h5py."""
+    pipelines = [dataset.id.get_create_plist() for dataset in datasets.values()]
+    filters = [pipeline.get_filter(k) for pipeline in pipelines for k in range(pipeline.get_nfilters())]
+    return sorted(
+        {name.decode("latin-1")[:30] or str(code) for code, _, _, name in filters if code not in _BUILT_IN_FILTERS}
+    )
+
+
+@contextmanager
+def _blamed_on(filters: list[str]) -> Iterator[None]:
+    """HDF5 tells of a missing compressor as it does of damage."""
+    try:
+        yield
+    except OSError:
+        if not filters:
+            raise
+        raise InputError(
+            f"Its arrays are compressed with {listed(filters)}, which h5py lacks. Set HDF5_PLUGIN_PATH to the folder "
+            "of that plug-in, or save the file with gzip."
+        ) from None
 
 
 def _datasets(group: Any, prefix: str, seen: set[Any], elsewhere: list[str]) -> Iterator[tuple[str, Any]]:

@@ -7,11 +7,11 @@ import numpy as np
 
 from ...protocol import InputError
 from ..coordinates import LAST, state_positions
-from ..read_options import ReadOptions
+from ..read_options import ReadOptions, items
 from ..table import RASTER_ADVICE, Column, Table, check_size, quoted
 from .axes import is_in_order
 from .typed import typed_column
-from .variables import Variable, paths, titles
+from .variables import Variable, called, paths, titles
 
 _SMALL = 10  # An array with a tenth as many cells as the samples have rows holds settings, such as bounds.
 _INPUT = re.compile(r"(?:in|inputs?|param(?:eter)?s?|features?|points?|coord(?:inate)?s?|design)(?:[_/\d].*)?", re.I)
@@ -27,12 +27,12 @@ def side_by_side(arrays: list[Variable], options: ReadOptions, is_ordered: bool)
     if small := [v for v in arrays if v not in single and _SMALL * max(v.size, _rows(v)) <= longest]:
         table.notes.append(f"Not used, for being much shorter than the others: {paths(small)}.")
     arrays = [v for v in arrays if v not in single + small]
-    widths = [_width(v, len(arrays) > 1) for v in arrays]
     if len({_rows(v) for v in arrays}) > 1:
-        raise InputError(f"The arrays {paths(arrays)} differ in length. Choose one, or a group, with --table.")
+        arrays = _like_the_output(arrays, options, table.notes)
+    widths = [_width(v, len(arrays) > 1) for v in arrays]
     if len({v.name for v in arrays}) < len(arrays) and not (options.inputs and options.outputs):
         raise InputError(f"Several groups hold arrays of one name: {paths(arrays)}. Choose a group with --table.")
-    check_size(longest, sum(widths))
+    check_size(_rows(arrays[0]), sum(widths))
     owners: list[Variable] = []
     for variable, title in zip(arrays, titles(arrays), strict=True):
         table.columns += _columns(variable.read(), title if len(arrays) > 1 else "", options)
@@ -46,6 +46,22 @@ def side_by_side(arrays: list[Variable], options: ReadOptions, is_ordered: bool)
 
 def _rows(variable: Variable) -> int:
     return math.prod(variable.shape[:1])
+
+
+def _like_the_output(arrays: list[Variable], options: ReadOptions, notes: list[str]) -> list[Variable]:
+    """Of arrays of different lengths, as on the nodes and the cells of a mesh, those that are as long as the output."""
+    lengths = {_rows(v) for v in called(arrays, items(options.outputs or ""))}
+    if len(lengths) != 1:
+        for variable in arrays:
+            _width(variable, among_others=True)  # An array that can be no table has its own advice.
+        raise InputError(
+            f"The arrays {paths(arrays)} differ in length. Choose one, or a group, with --table, "
+            "or give --outputs to read those of its length."
+        )
+    notes.append(
+        f"Not used, for differing in length from the output: {paths(v for v in arrays if _rows(v) not in lengths)}."
+    )
+    return [v for v in arrays if _rows(v) in lengths]
 
 
 def _width(variable: Variable, among_others: bool) -> int:

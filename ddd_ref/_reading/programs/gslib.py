@@ -49,6 +49,11 @@ def read_gslib(source: Iterator[Block], options: ReadOptions) -> Table:
     # The variable of interest comes first here, before secondary ones and weights.
     if not state_positions(table, FIRST):
         _add_cells(table, _GRID.match(counts.strip()) or _GRID.match(title))
+    if table.inputs is None and options.inputs is None:
+        table.notes.append(
+            "The names show no x and y. If the rows are the cells of a grid, add its size along x, y and z "
+            f"to line 2, as in '{width} 50 50 1'."
+        )
     return table
 
 
