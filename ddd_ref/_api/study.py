@@ -147,7 +147,7 @@ def held_out(study: Study, samples: TableSource, backend: Backend, execution: Ex
 
 def with_trials(evidence: Evidence, study: Study, outcomes: Sequence[Outcome]) -> Evidence:
     """Trials in which no query was ever inside are no evidence."""
-    trials = stack_trials(outcomes, study.base) if outcomes else {}
+    trials = stack_trials(outcomes, study.base, study.settings.norm) if outcomes else {}
     return evidence._replace(trials=trials if trials and not np.all(trials["outside"][:, -3] == 1) else {})
 
 

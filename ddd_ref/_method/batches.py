@@ -68,8 +68,8 @@ def _along_a_curve(unit: FloatArray) -> IntArray:
 
 def _joined(coarse: Outcome, fine: Outcome, first: int) -> Outcome:
     """Both have the levels ``first`` and ``first + 1``."""
-    joined = {key: np.concatenate([coarse[key][:first], fine[key]]) for key in fine if key != "floor"}
-    return joined | {"floor": np.maximum(coarse["floor"], fine["floor"])}
+    joined = {key: np.concatenate([coarse[key][:first], fine[key]]) for key in coarse if key != "floor"}
+    return fine | joined | {"floor": np.maximum(coarse["floor"], fine["floor"])}
 
 
 def _sharing_a_shuffle(
@@ -90,7 +90,8 @@ def _sharing_a_shuffle(
 
     def outcome(location: Location, start: int, levels: slice, rng: np.random.Generator) -> Outcome:
         rows, location = used_rows(location)
-        return measured(plan, points[start + rows], source.values[order[start + rows]], location, rng, levels)
+        values, pooled = source.values[order[start + rows]], levels.stop is None
+        return measured(plan, points[start + rows], values, location, rng, levels, pooled=pooled)
 
     def trial(k: int) -> Outcome:
         found = outcome(Location(*(part.take(places[k], axis=1) for part in shared)), 0, slice(first, None), streams[k])

@@ -1,7 +1,9 @@
-"""Put the trials together. The rate across groups comes from the squared differences of all of them.
+"""Put the trials together. Some rates come from the squared differences of all of them.
 
 One trial on a few groups says little: its difference may even be 0. And random subsets of evenly spaced lines
 have no one spacing. So the ratio of spacings is measured too, as the one at which a bowl converges at rate 2.
+
+At the fine levels of a large table, one trial's queries may likewise all miss a kink or a jump.
 """
 
 from collections.abc import Sequence
@@ -41,14 +43,26 @@ def pooled_rates(pairs: FloatArray, bowl: FloatArray, base: FloatArray) -> Float
         return np.where(np.isfinite(rates) & (bowl_fall > _LEAST_SHRINKING * 2 * np.log(base)[:, None]), rates, np.nan)
 
 
-def stack_trials(outcomes: Sequence[Outcome], base: FloatArray) -> Outcome:
+def _rates_at(pairs: FloatArray, base: FloatArray) -> FloatArray:
+    """The same where the ratio of spacings is known."""
+    with np.errstate(all="ignore"):
+        rates = np.add(*_fall(pairs)) / np.log(base)[:, None]
+    return np.where(np.isfinite(rates), rates, np.nan)
+
+
+def stack_trials(outcomes: Sequence[Outcome], base: FloatArray, norm: float) -> Outcome:
     """With the trial as a new first axis."""
     keys = [key for key in outcomes[0] if all(key in outcome for outcome in outcomes)]
     trials = {key: np.stack([outcome[key] for outcome in outcomes]) for key in keys}
-    if (bowl := trials.get("bowl_pairs")) is not None:
-        moved = np.logical_or.reduce(trials["difference"] > trials["floor"][:, None])
-        signal = np.where(moved[:-1] & moved[1:], 1.0, np.nan)
-        trials["rate"] = pooled_rates(trials["pairs"], bowl, base) * signal
-        trials["gradient_rate"] = pooled_rates(trials["gradient_pairs"], bowl, base) * signal
+    if (bowl := trials.get("bowl_pairs")) is None:
+        return trials
+    moved = np.logical_or.reduce(trials["difference"] > trials["floor"][:, None])
+    signal, fine = np.where(moved[:-1] & moved[1:], 1.0, np.nan), slice(-bowl.shape[2], None)
+    for key, pairs in (("rate", trials["pairs"]), ("gradient_rate", trials["gradient_pairs"])):
+        if "large" not in trials:
+            trials[key] = pooled_rates(pairs, bowl, base) * signal
+        elif norm == 2:
+            trials[key][:, fine] = _rates_at(pairs, base[fine]) * signal[fine]
+    if "large" not in trials:
         trials["smooth_rate"] = pooled_rates(bowl, bowl, base).repeat(2, axis=2)
     return trials

@@ -76,8 +76,12 @@ def measured(
     rng: np.random.Generator,
     part: slice = slice(None),
     truth: FloatArray | None = None,
+    pooled: bool = False,
 ) -> Outcome:
-    """The differences and rates between the located levels, which are those of this ``part`` of the plan's rates."""
+    """The differences and rates between the located levels, which are those of this ``part`` of the plan's rates.
+
+    ``pooled`` adds what it takes to make one rate of all trials' differences.
+    """
     counted, unit, base = usable(location), unit_scale(values), plan.base[part]
     scaled = values / unit
     floor = _rounding_floor(scaled, plan.normalisation)
@@ -94,7 +98,7 @@ def measured(
         "smooth_rate": rates(known_change[:, :2], counted, base, plan.norm),
         "noise_difference": mean_norm(known_change[:, 2:], counted[:-1], plan.norm),
     }
-    if isinstance(plan.source, TableSource) and plan.source.groups is not None:  # These rates will be pooled.
+    if pooled:
         outcome["pairs"] = paired_differences(change, counted, plan.norm) * unit
         outcome["gradient_pairs"] = paired_differences(gradient_change, counted, plan.norm) * unit
         outcome["bowl_pairs"] = paired_differences(known_change[:, :1], counted, plan.norm)
@@ -118,4 +122,5 @@ def run_trial(plan: Plan, number: int, threads: int = 1, cancelled: threading.Ev
     if len(points) > 4 * location.vertices.size:  # Of a large table few rows are vertices. The rest can go.
         rows, location = used_rows(location)
         points, values = points[rows], values[rows]
-    return kept | measured(plan, points, values, location, rng, truth=plan.source.truth(queries, cancelled))
+    truth = plan.source.truth(queries, cancelled)
+    return kept | measured(plan, points, values, location, rng, truth=truth, pooled=sizes is not None)

@@ -52,6 +52,13 @@ def test_trials_that_had_a_shuffle_each_are_resumed(request, tmp_path):
     assert (after[:11], len(after)) == (before[:11], 12)
 
 
+def test_a_jump_that_most_trials_miss_has_its_rate(large):
+    """Trial by trial, the smooth part alone would show, at a rate of 2."""
+    values = VALUES[:, 0] + (POINTS @ [1, 0.6] > 0.8)
+    output = ddd.diagnose(POINTS, values, trials=400, query_count=256, levels=5, rng=0).outputs[0]
+    assert output.rate == pytest.approx(0.5, abs=0.3)
+
+
 def test_a_switch_is_not_interpolated_across(large):
     flag = np.arange(60_000) % 2
     output = ddd.diagnose(np.column_stack([POINTS, flag]), VALUES[:, 0] + 100 * flag, rng=0, trials=40).outputs[0]
