@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from .._answer.evidence import Reading
+from .._base.failures import SurroundingsError
 from .._base.seeds import stream
 from .._structure.inputs import Inputs
 from .._structure.suspects import Suspects, find_suspects
-from ..protocol import FloatArray, InputError, IntArray
+from ..protocol import BackendError, FloatArray, InputError, IntArray
 
 _NAMED_ROWS = 8
 
@@ -49,6 +50,8 @@ def with_suspects(
     dropped = np.unique(np.concatenate([found[k].rows for k in outputs]))
     try:
         cleaned = read(inputs.without_rows(dropped), np.delete(values[:, outputs], dropped, axis=0))
+    except (BackendError, SurroundingsError):
+        raise
     except InputError:  # Without those rows the points are flat, so they are no accident.
         return readings
     readings = list(readings)

@@ -91,9 +91,9 @@ def _read_on(
     fewer = dataclasses.replace(inputs, continuous=continuous, discrete=discrete, groups=groups)
     try:
         rows = row_study(lay_out(fewer, values, settings, study.seed), settings, study.seed)
-        return read_layout(rows, [""] * values.shape[1], how[0], aside(how[1]))
     except InputError:  # The options may suit all inputs alone. Then the diagnosis in all of them stands.
         return []
+    return read_layout(rows, [""] * values.shape[1], how[0], aside(how[1]))
 
 
 def _is_better(reduced: Reading, whole: Reading) -> bool:

@@ -15,6 +15,7 @@ from .trends.terms import Factors, Trend, inputs_of, is_straight
 _ROWS_NEEDED = {3: 0, 4: 300, 5: 1000}  # The rows from which a diagnosis in so many inputs mostly reaches a verdict.
 _PLAIN_BEND = 0.01  # A weaker bend is not worth a fourth or fifth input in the mesh.
 _DROWNED = 0.5  # A misfit below this share of what the mesh leaves anyway does not change how it reads.
+_MOSTLY_OFFSETS = 0.5  # of the mesh's squared error. Nothing but an offset for each group gives about 1.
 _SWAMPED = 0.55  # A mesh whose error is above this share of its values' spread reads them as noise.
 _AS_GOOD = 1.1  # Two left-out errors that are the same but for chance differ by up to this factor.
 _MOST_COMPARED = 6  # In more inputs, most left-out rows are outside the hull of the others.
@@ -53,7 +54,7 @@ class _Choice:
 
     def reads_true(self, noise: Noise) -> bool:
         """What the trend misses of the inputs outside the mesh passes for noise, so it must be too small to show."""
-        if self.shared and self.shared > _DROWNED**2 * self.squared_error():
+        if self.shared and self.shared > _MOSTLY_OFFSETS * self.squared_error():
             return False  # An offset for each group may be the work of any input that tells the groups apart.
         scatter = max(self.residual - noise.misfit**2, 0.0)
         return self.complete or noise.misfit**2 < _DROWNED**2 * (self.own_error() + scatter)

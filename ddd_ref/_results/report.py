@@ -137,7 +137,7 @@ def text_report(diagnosis: Diagnosis) -> str:
     for output in diagnosis.outputs:
         lead, where = output.reduced or output, f", in {listed(output.reduced.inputs)}" if output.reduced else ""
         title = printable(output.name + where) + ":\n" if where or len(diagnosis.outputs) > 1 else ""
-        if len(lead.levels) > 1:
+        if len(lead.levels) > 1 and not output.suspects:  # Their levels would be about those rows alone.
             blocks.append(title + aligned(level_table(lead)))
         if diagnosis.kind == "sweep":
             blocks.append(aligned([["spacing", "reads as"], *band_rows(output)], left=[1]))

@@ -38,12 +38,12 @@ def is_within(saved, loaded):
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
-@pytest.mark.parametrize("kind", ["table", "sweep"])
+@pytest.mark.parametrize("kind", ["table", "sweep", "runs"])
 def test_a_sample_of_every_format_opens_whole(version, kind):
     path = SAMPLES / f"format-{version}-{kind}.json"
     loaded = ddd.load(path)
     assert is_within(json.loads(path.read_text()), loaded.to_dict())
-    assert loaded.outputs[0].verdict in str(loaded)
+    assert (loaded.outputs[0].reduced or loaded.outputs[0]).verdict in str(loaded)
     assert image_bytes(loaded.figure()).startswith(b"\x89PNG")
 
 
