@@ -222,7 +222,7 @@ def main() -> None:
     parser.add_argument("--family", choices=FAMILIES, default="report")
     parser.add_argument("--quick", action="store_true", help="one design in turn for each model and size, and no peers")
     parser.add_argument("--sizes", type=int, nargs="+", default=list(SIZES))
-    parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--records", type=Path, help="a CSV file for each table's record")
     chosen, records = parser.parse_args(), []
     get_backend("numba").prepare()

@@ -13,8 +13,8 @@ from ..protocol import FloatArray
 from .holdout import Holdout, Simplices, left_out, residuals_at, simplices_at
 
 # Neighbouring residuals share samples, so their squares vary more than independent ones would. And the scaling
-# by gap is itself off by this much, in the logarithm. Both were set on the tuning family of studies/engineering.py.
-_SHARED_SAMPLES, _SCALING_DOUBT = 2.0, 0.1
+# by gap is itself off by this much, in the logarithm, and more with few samples. See studies/engineering.py.
+_SHARED_SAMPLES, _SCALING_DOUBT, _FEW_SAMPLES = 2.0, 0.1, 1.0
 _RIM_ROWS = 2048
 
 
@@ -50,7 +50,8 @@ def error_estimate(holdout: Holdout, output: int, smoothness: float) -> Estimate
     if not holdout.query_weights.any():
         return None
     shrinkage = np.minimum(holdout.query_gaps / holdout.gaps, 2.0) ** smoothness
-    found = weighted_size(holdout, holdout.residuals[:, output] * shrinkage, holdout.query_weights, _SCALING_DOUBT)
+    doubt = math.hypot(_SCALING_DOUBT, _FEW_SAMPLES / math.sqrt(len(holdout.rows)))
+    found = weighted_size(holdout, holdout.residuals[:, output] * shrinkage, holdout.query_weights, doubt)
     return found._replace(value=float(found.value * holdout.unit[output]))
 
 

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from .._method.pooling import BETWEEN_LARGE_TABLES, BETWEEN_TABLES
+from .._method.pooling import BETWEEN_FITS, BETWEEN_LARGE_TABLES, BETWEEN_TABLES
 from .._method.schedule import Ruler
 from .._method.sources import TableSource
 from .._method.trial import Outcome
@@ -22,6 +22,7 @@ class Evidence(NamedTuple):
     boxes: list[FloatArray]  # the sides of each, along the inputs of the mesh
     ruler: Ruler
     shuffled: bool
+    detrended: bool
     samples: TableSource  # of the finest box
     holdout: Holdout
     holes: list[Emptiness]
@@ -36,7 +37,9 @@ class Evidence(NamedTuple):
     @property
     def between(self) -> float:
         """The variance of the rate that no number of trials removes, as a share of one trial's."""
-        return self.shuffled * (BETWEEN_LARGE_TABLES if "large" in self.trials else BETWEEN_TABLES)
+        if "large" in self.trials:
+            return BETWEEN_LARGE_TABLES
+        return BETWEEN_FITS if self.detrended else BETWEEN_TABLES * self.shuffled
 
 
 class Reading(NamedTuple):

@@ -93,7 +93,7 @@ def _read_on(
         rows = row_study(lay_out(fewer, values, settings, study.seed), settings, study.seed)
     except InputError:  # The options may suit all inputs alone. Then the diagnosis in all of them stands.
         return []
-    return read_layout(rows, [""] * values.shape[1], how[0], aside(how[1]))
+    return read_layout(rows._replace(detrended=True), [""] * values.shape[1], how[0], aside(how[1]))
 
 
 def _is_better(reduced: Reading, whole: Reading) -> bool:

@@ -50,6 +50,7 @@ class Study(NamedTuple):
     settings: Settings
     seed: int
     layout: Layout | None = None  # of a table
+    detrended: bool = False
 
     def plan(self, backend: Backend) -> Plan:
         return Plan(
@@ -130,6 +131,7 @@ def held_out(study: Study, samples: TableSource, backend: Backend, execution: Ex
             boxes=[sides(box) for box in study.boxes],
             ruler=study.ruler,
             shuffled=layout is not None,
+            detrended=study.detrended,
             samples=samples,
             holdout=holdout,
             holes=[hole for hole in holes if hole],

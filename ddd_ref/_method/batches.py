@@ -19,7 +19,7 @@ from .sources import LARGE_TABLE, TableSource
 from .trial import Outcome, Plan, measured, run_trial, used_rows
 
 _FINE_SHARE = 1 / 40  # of the rows. Smaller levels cost little, and are drawn for each trial.
-_QUERIES_PER_SAMPLE = 1.0  # The most that the trials of one shuffle may ask, at the coarsest level that they share.
+_QUERIES_PER_SAMPLE = 0.5  # The most that the trials of one shuffle may ask, at the coarsest level that they share.
 _SPARE = 1.15  # An interval's width is itself an estimate. With this many more queries it is seldom the wider.
 _MOST_QUERIES = 2**16  # of one shuffle. This bounds the memory.
 _TRIALS_BYTES = 2 * 2**30

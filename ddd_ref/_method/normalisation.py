@@ -8,12 +8,22 @@ from .._geometry.coordinates import EPSILON, HULL_TOLERANCE, sides
 from ..protocol import FloatArray, InputError
 
 _SKEW = 1e-5
+_ROWS_JOINED = 256
 
 
 def generic_numbers(count: int) -> FloatArray:
     """Numbers from −1 to 1 with no rational relation among them: digits of the square roots of primes."""
     primes = [n for n in range(2, 8 * count + 8) if all(n % k for k in range(2, int(n**0.5) + 1))]
     return 2 * (1000 * np.sqrt(primes[:count]) % 1) - 1
+
+
+def by_column(operation: np.ufunc, table: FloatArray, operands: FloatArray) -> None:
+    """In place. NumPy works through a few long rows many times faster than through many short ones."""
+    whole = len(table) - len(table) % _ROWS_JOINED if table.ndim == 2 and table.flags.c_contiguous else 0
+    if whole:
+        wide = table[:whole].reshape(-1, _ROWS_JOINED * len(operands))
+        operation(wide, np.tile(operands, _ROWS_JOINED), out=wide)
+    operation(table[whole:], operands, out=table[whole:])
 
 
 class Normalisation(NamedTuple):
@@ -37,14 +47,15 @@ class Normalisation(NamedTuple):
 
     def unit(self, points: FloatArray) -> FloatArray:
         """From the user's units to the unit cube."""
-        unit = points - self.bounds[:, 0]
-        unit /= sides(self.bounds)
+        unit = np.array(points, float, order="C")
+        by_column(np.subtract, unit, self.bounds[:, 0])
+        by_column(np.divide, unit, sides(self.bounds))
         return unit
 
     def working(self, unit: FloatArray) -> FloatArray:
         """From the unit cube to working coordinates."""
         working = np.einsum("ij,jk->ik", unit, self.matrix)
-        working -= self.matrix.sum(axis=0) / 2
+        by_column(np.subtract, working, self.matrix.sum(axis=0) / 2)
         return working
 
     def unit_of_working(self, working: FloatArray) -> FloatArray:

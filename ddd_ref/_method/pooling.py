@@ -16,6 +16,7 @@ from .trial import Outcome
 # The mean rate varies between independent tables of one function by this share of the variance between trials.
 # Set by studies/calibration.py. On a large table most of that variance is the queries' own: studies/large_tables.py.
 BETWEEN_TABLES, BETWEEN_LARGE_TABLES = 0.02, 0.003
+BETWEEN_FITS = 0.03  # The same where a trend was first fitted to the table: studies/engineering.py.
 _LEAST_SHRINKING = 0.4  # of the logarithm that the numbers of groups promise. Less is a hull effect.
 
 

@@ -13,6 +13,7 @@ from .._base.seeds import stream
 from .._base.settings import TableSettings
 from .._base.text import in_words
 from .._geometry.coordinates import bounding_box, checked_box, sides
+from .._method.normalisation import by_column
 from ..protocol import FloatArray, InputError, IntArray
 from .groups import constant_within, is_grid, plausible, separate, stepped_columns
 from .idle import combination, is_constant, is_longitude, longitude_cut, residue_columns
@@ -48,8 +49,8 @@ class Inputs:
 
     def unit(self, columns: Sequence[int], rows: IntArray | slice = slice(None)) -> FloatArray:
         unit = self.table.array[rows].take(columns, axis=1)
-        unit -= self.bounds[columns, 0]
-        unit /= sides(self.bounds[columns])
+        by_column(np.subtract, unit, self.bounds[columns, 0])
+        by_column(np.divide, unit, sides(self.bounds[columns]))
         return unit
 
     def cells(self) -> IntArray | None:
