@@ -51,7 +51,8 @@ def _inputs(output: Output, spread: float) -> list[str]:
     if idle:
         names = listed([effect.input for effect in idle]) if len(idle) <= 3 else f"the other {len(idle)} inputs"
         loud = output.noise is not None and output.noise.estimate > _LOUD * spread
-        text += f" No effect of {names} stands out from the scatter." if loud else f" It hardly depends on {names}."
+        hidden = f" No effect of {names} stands out from the scatter, but one finer than the spacing would not."
+        text += hidden if loud else f" It hardly depends on {names}."
     return [text]
 
 
