@@ -112,6 +112,7 @@ def test_counts_in_a_lidar_header_are_checked_first(refusal, offset, expected):
         (b"LASF".ljust(24) + b"\x01", "laspy", "lidar"),
         (b"\x89HDF\r\n", "h5py", "hdf5"),
         (b"\x89HDF\r\n _NCProperties", "h5py", "netcdf"),
+        (b"\x89HDF\r\n".ljust(9000) + b"_Netcdf4Dimid", "h5py", "netcdf"),
         (b"CDF\x01", "xarray", "netcdf"),
         (b"\xd0\xcf\x11\xe0", "python_calamine", "workbooks"),
     ],

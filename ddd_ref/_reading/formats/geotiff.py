@@ -1,6 +1,8 @@
 """Read GeoTIFF files, with rasterio."""
 
 import warnings
+from contextlib import redirect_stderr
+from io import StringIO
 from typing import IO, Any
 
 import numpy as np
@@ -22,7 +24,8 @@ def read_geotiff(stream: IO[bytes], options: ReadOptions) -> Table:
     rasterio = library("rasterio", "raster", "GeoTIFF")
     with warnings.catch_warnings(), rasterio.Env(**_ALONE), rasterio.MemoryFile(stream.read()) as copy:
         warnings.simplefilter("ignore")
-        with copy.open(driver="GTiff") as image:
+        # rasterio prints a traceback if GDAL's remark on a damaged tag is not UTF-8.
+        with redirect_stderr(StringIO()), copy.open(driver="GTiff") as image:
             # GDAL opens the file that this names as soon as it is asked for a mask.
             if image.tags(ns="OVERVIEWS"):
                 raise InputError("The file points to another for its overviews. Copy it with gdal_translate.")

@@ -18,15 +18,17 @@ from .netcdf import read_netcdf4
 from .packing import unpacked
 
 _NETCDF_MARKS = ("_NCProperties", "_Netcdf4Dimid", "_Netcdf4Coordinates", "_nc3_strict")
+_GLANCE = 2**18  # bytes in which to look for those marks, to name the right extra where h5py is missing
 _BUILT_IN_FILTERS = (*range(1, 7), 32000)  # HDF5's own, and LZF
 _MATLAB_NUMBERS = (b"double", b"single", b"logical", b"int", b"uint")
 
 
 def read_hdf5(stream: IO[bytes], options: ReadOptions) -> Table:
     """The grid or the table among the datasets of all groups."""
-    start = stream.read(4096)
+    start = stream.read(_GLANCE)
     is_matlab = start.startswith(b"MATLAB")
-    h5py = library("h5py", *(("netcdf", "netCDF") if b"_NCProperties" in start else ("hdf5", "HDF5")))
+    seems_netcdf = any(mark.encode() in start for mark in _NETCDF_MARKS)
+    h5py = library("h5py", *(("netcdf", "netCDF") if seems_netcdf else ("hdf5", "HDF5")))
     with h5py.File(stream, "r") as file:
         elsewhere: list[str] = []
         datasets = dict(_datasets(file, "", {file.id}, elsewhere))

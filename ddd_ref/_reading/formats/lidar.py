@@ -48,8 +48,9 @@ def _read(stream: IO[bytes], options: ReadOptions) -> Table:
         columns = [Column(np.empty(header.point_count), name=name) for name in names]
         done = withheld = later = 0
         for points in reader.chunk_iterator(_CHUNK):
-            for column in columns:
-                column.values[done : done + len(points)] = points[column.name]
+            with np.errstate(all="ignore"):  # A damaged scale overflows, and those points count as missing.
+                for column in columns:
+                    column.values[done : done + len(points)] = points[column.name]
             flagged = np.flatnonzero(points["withheld"])
             columns[2].values[done + flagged] = np.nan
             withheld += len(flagged)
