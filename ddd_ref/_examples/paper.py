@@ -177,7 +177,9 @@ def as_published(diagnosis: Diagnosis, name: str, experiment: Experiment) -> Dia
     output = diagnosis.outputs[0]
     levels = [level for level in output.levels if level.rate and level.samples >= experiment.fewest]
     crossing = output.crossing if output.crossing and output.crossing.spacing < levels[0].spacing else None
-    shown = dataclasses.replace(output, name=name, levels=levels, crossing=crossing, change_maps=[])
+    shown = dataclasses.replace(
+        output, name=name, levels=levels, crossing=crossing, change_maps=[], effects=[], reduced=None
+    )
     return dataclasses.replace(diagnosis, outputs=[shown])
 
 

@@ -27,7 +27,7 @@ _FOREIGN = {
     rb"\x0e\x03\x13\x01": "an HDF4 file. Convert it with h4toh5",
     rb"Octave-1-[LB]": "in Octave's own binary format. Save it with: save -v7",
     rb"#!TDV\d": "a binary Tecplot file. Save it as ASCII",
-    rb"\s*(?:<\?xml[^>]*>\s*)?<VRTDataset": "a GDAL virtual raster, which only points to other files. Convert it with gdal_translate",
+    rb"\s*(?:<\?xml[^>]*>\s*)?<VRTDataset": "a GDAL virtual raster, which points to other files. Use gdal_translate",
 }
 
 

@@ -73,7 +73,9 @@ def test_files_beside_a_raster_or_named_in_it_are_not_read(refusal, geotiff, tmp
     assert read_samples(str(tmp_path / "a.tif"), ReadOptions()).dropped == 0
     pointing = geotiff(lambda image: image.update_tags(ns="OVERVIEWS", OVERVIEW_FILE=str(tmp_path / "b.tif")))
     assert "points to another" in refusal(pointing)
-    assert "virtual raster" in refusal('<VRTDataset rasterXSize="7" rasterYSize="5"></VRTDataset>')
+    assert "virtual raster" in refusal(
+        '<?xml version="1.0"?>\n<VRTDataset rasterXSize="7" rasterYSize="5"></VRTDataset>'
+    )
 
 
 def test_rasters_that_are_too_large_or_damaged(refusal, geotiff):
