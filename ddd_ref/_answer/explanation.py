@@ -16,7 +16,7 @@ _MEANINGS = {
     "by rounding, so there is no rate to measure.",
 }
 _NAMED_INPUTS = 6
-_LOUD = 0.3  # of the output's spread. Under more scatter than this, an input's effect can hide.
+LOUD = 0.3  # of the output's spread. Under more scatter than this, an input's effect can hide.
 _ROUNDING = 1e-4  # of the output's spread
 
 
@@ -50,7 +50,7 @@ def _inputs(output: Output, spread: float) -> list[str]:
     text = f"The output is {', and '.join(kinds)}."
     if idle:
         names = listed([effect.input for effect in idle]) if len(idle) <= 3 else f"the other {len(idle)} inputs"
-        loud = output.noise is not None and output.noise.estimate > _LOUD * spread
+        loud = output.noise is not None and output.noise.estimate > LOUD * spread
         hidden = f" No effect of {names} stands out from the scatter, but one finer than the spacing would not."
         text += hidden if loud else f" It hardly depends on {names}."
     return [text]

@@ -51,7 +51,9 @@ def _output(reading: Reading) -> Output:
 def conclude(study: Study, readings: list[Reading], backend: Backend, notes: list[str], **facts: Any) -> Diagnosis:
     """``facts`` are the fields that tell what was diagnosed."""
     readings, evidence = [above_noise(reading) for reading in readings], readings[0].evidence
-    smooth = smooth_rate(evidence.trials)
+    smooth, suggestions = smooth_rate(evidence.trials), _suggestions(study, readings)
+    if study.settings.suggest and not suggestions:
+        notes = [*notes, "No points are suggested: no sample is surrounded by others, so any new point is as good."]
     return Diagnosis(
         backend=backend.name,
         dim=len(facts["inputs"]),
@@ -59,7 +61,7 @@ def conclude(study: Study, readings: list[Reading], backend: Backend, notes: lis
         smooth_rate=smooth,
         notes=notes + _rate_notes(study, smooth_rate(readings[0].headline.evidence.trials)),
         outputs=[_output(reading) for reading in readings],
-        suggestions=_suggestions(study, readings),
+        suggestions=suggestions,
         seed=study.seed,
         settings=study.settings.record(),
         versions={

@@ -103,8 +103,10 @@ def _grouped(
     across, by_row = held_out(study, study.source, backend, execution), held_out(rows, rows.source, backend, execution)
     across = with_trials(across, study, outcomes_of(study, backend, execution))
     errors, row_errors = _plain_errors(across), _plain_errors(by_row)
-    # Where the groups are too few for a rate, the rows have to do unless they clearly miss something.
-    within = row_errors > _CLEARLY_LARGER * errors if across.trials else errors <= _CLEARLY_LARGER * row_errors
+    crosswise = [guarded(summarise(across, k, name)) for k, name in enumerate(names)]
+    unsure = np.array([reading.output.verdict == "inconclusive" for reading in crosswise])
+    # Where the groups give no verdict, the rows have to do unless they clearly miss something.
+    within = np.where(unsure, errors <= _CLEARLY_LARGER * row_errors, row_errors > _CLEARLY_LARGER * errors)
     within |= errors <= 1e-9 * across.spreads
     if within.any():
         outcomes = outcomes_of(rows, backend, aside(execution) if study.sizes else execution)
@@ -119,7 +121,7 @@ def _grouped(
         along = rates_along(rows.source, groups.labels, stream(rows.seed, "along"))
     readings = []
     for k, name in enumerate(names):
-        reading = guarded(summarise(by_row if within[k] else across, k, name))
+        reading = guarded(summarise(by_row, k, name)) if within[k] else crosswise[k]
         if within[k]:
             words = f"Leaving out whole {noun} adds little error, so the verdict is that of the rows within them."
             reading = reading.remarking(words)

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._answer.evidence import Reading
+from .._answer.explanation import LOUD
 from .._answer.summary import maps_of
 from .._base.settings import Execution, TableSettings
 from .._effects import Finder, Findings, explore
@@ -56,7 +57,8 @@ def _with_findings(reading: Reading, found: Findings, inputs: Inputs) -> Reading
     if is_plane and not reading.evidence.trials and reading.evidence.across is None:
         return reading.changed(verdict="linear", change_maps=[])._replace(doubt=None)
     mapped = _two_inputs([j for j in inputs.continuous if effects[j].role != "negligible"], inputs, effects)
-    if reading.output.change_maps and mapped != inputs.continuous:
+    is_loud = found.noise > LOUD * reading.evidence.spreads[reading.column]
+    if reading.output.change_maps and mapped != inputs.continuous and not is_loud:
         reading = reading.changed(change_maps=maps_of(reading.evidence, reading.column, mapped))
     return reading
 

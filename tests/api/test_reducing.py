@@ -60,7 +60,9 @@ def test_a_sheet_in_five_inputs(rng):
 def test_too_few_runs_for_a_rate_still_get_an_answer(rng):
     points, noise = rng.random((100, 20)), rng.standard_normal(100)
     values = np.column_stack([points[:, 0] - points[:, 4], points[:, 2] + 0.05 * noise, noise])
-    plane, slope, scatter = ddd.diagnose(points, values, rng=0).outputs
+    found = ddd.diagnose(points, values, suggest=2, rng=0)
+    plane, slope, scatter = found.outputs
+    assert (found.suggestions, "No points are suggested" in found.notes[-1]) == ([], True)
     assert (plane.verdict, slope.verdict, slope.rate) == ("linear", "inconclusive", None)
     assert (roles(plane)[:5], roles(slope)[:5], set(roles(scatter))) == ("lnnnl", "nnlnn", {"n"})
     assert slope.noise.estimate == pytest.approx(0.05, rel=0.25)
