@@ -152,6 +152,16 @@ class Backend(ABC):
     def locate(self, request: Request) -> Location:
         """Answer the request or raise ``BackendError``. Several threads may call this at once."""
 
+    def evaluate_interpolant(
+        self, request: Request, location: Location, values: FloatArray
+    ) -> tuple[FloatArray, FloatArray] | None:
+        """Optional, for speed: the interpolant of ``(n, k)`` values at the last level of a settled location.
+
+        Returns the ``(m, k)`` values and ``(m, k, d)`` gradients, which count unless the status is ``OUTSIDE``,
+        or None to leave them to the core. Only a ``self_checked`` backend is asked.
+        """
+        return None
+
     def version(self) -> str:
         """The version of the library that does the work."""
         return "unknown"

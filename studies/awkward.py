@@ -117,3 +117,11 @@ def awkward_queries(rng: Generator, points: FloatArray, count: int) -> FloatArra
         weights = rng.dirichlet(np.ones(len(rows))) if rng.random() < 0.5 else np.full(len(rows), 1 / len(rows))
         queries[i] = points[rows[0]] + weights @ (points[rows] - points[rows[0]])
     return queries
+
+
+def queries_in_runs(rng: Generator, points: FloatArray, count: int) -> FloatArray:
+    """Sixteen scan lines, each from one awkward query toward another, in steps of at most a tenth of the spacing."""
+    size, dim = points.shape
+    starts, ends = awkward_queries(rng, points, 32).reshape(2, 16, 1, dim)
+    steps = np.arange(count // 16)[:, None] * min(16 / count, size ** (-1 / dim) / 10)
+    return (starts + steps * (rng.permutation(ends) - starts)).reshape(-1, dim)

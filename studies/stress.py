@@ -16,14 +16,16 @@ from ddd_ref._geometry.referee import CERTIFIED, DOUBTFUL, WRONG, judge
 from ddd_ref._geometry.registry import get_backend
 from ddd_ref.protocol import OUTSIDE, Backend, FloatArray
 
-from .awkward import GENERATORS, awkward_queries
+from .awkward import GENERATORS, awkward_queries, queries_in_runs
+
+_IN_RUNS = 2048  # queries. With that many, in up to three inputs and at one size, the walk remembers its simplices.
 
 
-def tally(backend: Backend, points: FloatArray, queries: FloatArray) -> Counter[str]:
+def tally(backend: Backend, points: FloatArray, queries: FloatArray, one_size: bool = False) -> Counter[str]:
     """Judge the backend's own answers at two sizes, and then again those that the core has settled."""
     bounds = checked_box(as_points(points))
     half = len(points) // 2
-    whole = half <= points.shape[1] or flat_direction(points[:half], bounds) is not None
+    whole = one_size or half <= points.shape[1] or flat_direction(points[:half], bounds) is not None
     request = Frame.around(bounds).request(points, queries, [half, len(points)][whole:], threads=1)
     location = ask(backend, request)
     grades = judge(request, location)
@@ -45,6 +47,9 @@ def _run_case(backend: str, name: str, dim: int, queries: int) -> Counter[str]:
         rng = np.random.default_rng([dim, size, seed])
         points = GENERATORS[name](rng, size, dim)
         counts.update(tally(get_backend(backend), points, awkward_queries(rng, points, queries)), queries=queries)
+        if dim <= 3:
+            runs = queries_in_runs(rng, points, _IN_RUNS)
+            counts.update(tally(get_backend(backend), points, runs, one_size=True), queries=len(runs))
     print(name, dim, {key: int(count) for key, count in counts.items()}, file=sys.stderr, flush=True)
     return counts
 

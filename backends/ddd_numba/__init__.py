@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from ddd_ref.protocol import Backend, BackendError, Location, Request
+from ddd_ref.protocol import Backend, BackendError, FloatArray, Location, Request
 
 __all__ = ["NumbaBackend"]
 
@@ -24,9 +24,10 @@ def _missing() -> str | None:
 def _warm_up() -> None:
     ends = np.array([[0.0], [1.0]])
     try:
-        from ._locate import locate
+        from ._locate import evaluate, locate
 
-        locate(Request(ends, ends, [2], ends.T, np.full(1, 1e-10)))
+        request = Request(ends, ends, [2], ends.T, np.full(1, 1e-10))
+        evaluate(request, locate(request), ends)
     except Exception as error:
         raise BackendError(
             f"Numba could not compile or load the walk ({repr(error)[:200]}); if its cache is damaged or full, "
@@ -58,3 +59,10 @@ class NumbaBackend(Backend):
         from ._locate import locate
 
         return locate(request)
+
+    def evaluate_interpolant(
+        self, request: Request, location: Location, values: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
+        from ._locate import evaluate
+
+        return evaluate(request, location, values)

@@ -14,13 +14,14 @@ import numpy as np
 from ddd_ref.protocol import FloatArray, IntArray
 
 from ._compile import step
-from ._index import aligned
 from ._lanes import (
     WIDTH,
     count_from,
+    first_lane,
     if_less,
     item,
     largest,
+    less,
     load,
     magnitude,
     maximum,
@@ -30,6 +31,7 @@ from ._lanes import (
     store,
     total,
 )
+from ._tree.index import aligned
 
 PROP = -1
 
@@ -146,6 +148,11 @@ def choose_leaving_vertex(basis: Basis) -> int:
         weights = maximum(load(basis.inverse, dim * stride + block) + _WEIGHT_TIE, 0.0)
         reach = minimum(reach, if_less(_WEIGHT_TIE, column, weights / column, np.inf))
     limit = smallest(reach)
+    if stride == WIDTH:  # Nearly always one vertex alone comes that close, and there is no tie to break.
+        column = load(basis.column, 0)
+        close = less(_WEIGHT_TIE, column) & ~less(column * limit, load(basis.inverse, dim * stride))
+        if close and close & close - 1 == 0:
+            return first_lane(close)
     best, vertex = splat(np.inf), splat(np.inf)
     for block in range(0, stride, WIDTH):
         column = load(basis.column, block)

@@ -7,9 +7,23 @@ import numpy as np
 from ddd_ref.protocol import FloatArray, IntArray
 
 from ._compile import step
-from ._index import Index, aligned
-from ._lanes import WIDTH, count_from, if_less, item, load, minimum, smallest, splat
-from ._search import Search
+from ._lanes import (
+    ALL_LANES,
+    WIDTH,
+    count_from,
+    first_lane,
+    if_less,
+    item,
+    lane_of,
+    less,
+    load,
+    maximum,
+    minimum,
+    smallest,
+    splat,
+)
+from ._tree.index import Index, aligned
+from ._tree.search import Search
 
 
 class Candidates(NamedTuple):
@@ -49,10 +63,13 @@ def add_found(candidates: Candidates, count: int, index: Index, search: Search, 
 
 
 @step
-def deepest(candidates: Candidates, count: int, ball: FloatArray) -> tuple[int, float]:
-    """The candidate with the least power with respect to the ball, and that power. Negative is inside."""
+def deepest(candidates: Candidates, count: int, ball: FloatArray) -> tuple[int, float, bool]:
+    """The candidate with the least power with respect to the ball, that power, and whether another has it too.
+
+    A negative power is inside.
+    """
     dim = len(ball) - 1
-    least, which = splat(np.inf), splat(0.0)
+    least, second, which = splat(np.inf), splat(np.inf), splat(0.0)
     for block in range(0, count, WIDTH):
         at = block * (dim + 1)
         power = load(candidates.blocks, at + dim * WIDTH)
@@ -61,9 +78,13 @@ def deepest(candidates: Candidates, count: int, ball: FloatArray) -> tuple[int, 
         numbers = count_from(block)
         power = if_less(numbers, count, power, np.inf)
         which = if_less(power, least, numbers, which)
+        second = minimum(maximum(power, least), second)
         least = minimum(power, least)
     lowest = smallest(least)
-    return int(smallest(if_less(lowest, least, count, which))), lowest - item(ball, dim)
+    lanes = less(lowest, least) ^ ALL_LANES
+    if lanes & lanes - 1 == 0 and less(lowest, second) == ALL_LANES:
+        return int(lane_of(which, first_lane(lanes))), lowest - item(ball, dim), False
+    return int(smallest(if_less(lowest, least, count, which))), lowest - item(ball, dim), True
 
 
 @step

@@ -13,13 +13,18 @@ _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wra
 INLINED: Any = {"forceinline": True, "no_cpython_wrapper": True}
 
 # Numba notices a change only in the file of a cached function, not in the files of those that it calls.
-_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+_SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.rglob("*.py")))
 _STAMP = hashlib.sha256(_SOURCES + (numba.__version__ + sys.version).encode()).hexdigest()[:12]
 
 
 def step(function: Callable[..., Any]) -> Any:
     """A part of a kernel, called only from other kernels and inlined there."""
     return numba.njit(**_OPTIONS, **INLINED)(function)
+
+
+def stage(function: Callable[..., Any]) -> Any:
+    """A step that calls large steps. It is pasted in before compiling, or they would be optimised once more."""
+    return numba.njit(inline="always", **_OPTIONS)(function)
 
 
 def kernel(function: Callable[..., Any]) -> Any:
@@ -37,7 +42,7 @@ def is_compiled(compiled: Any) -> bool:
     It will not if the code was made for another processor, or before the package was installed again. Only
     its own index tells, for which there is no public call. In doubt the answer is no, which costs a notice.
     """
-    if compiled.signatures:
+    if compiled.overloads:
         return True
     try:
         entries = compiled._cache._cache_file._load_index()

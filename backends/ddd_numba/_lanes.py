@@ -17,22 +17,29 @@ from numba.extending import intrinsic, models, overload, register_model
 from ._compile import INLINED
 
 WIDTH = 8
+ALL_LANES = (1 << WIDTH) - 1  # as a mask
 _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _INDICES = ir.VectorType(ir.IntType(32), WIDTH)
 
+PAIRS = 32  # of 16-bit integers, that are operated on together. Each has a 32-bit sum.
+_INT32 = ir.IntType(32)
+_SUM_VECTOR = ir.VectorType(_INT32, PAIRS)
 
-class _Lanes(types.Type):
-    def __init__(self) -> None:
-        super().__init__("ddd_numba.Lanes")
+
+class _Vector(types.Type):
+    def __init__(self, name: str, llvm_type: Any) -> None:
+        super().__init__(f"ddd_numba.{name}")
+        self.llvm_type = llvm_type
 
 
-@register_model(_Lanes)
-class _LanesModel(models.PrimitiveModel):
+@register_model(_Vector)
+class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, numba_type: Any) -> None:
-        super().__init__(manager, numba_type, _VECTOR)
+        super().__init__(manager, numba_type, numba_type.llvm_type)
 
 
-_LANES = _Lanes()
+_LANES = _Vector("Lanes", _VECTOR)
+_SUMS = _Vector("Sums", _SUM_VECTOR)
 
 
 def _primitive(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], Any]:
@@ -43,6 +50,8 @@ def _primitive(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], A
 
     def define(emit: Callable[..., Any]) -> Any:
         def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            # Unrolling loops this short only lengthens their way in, and takes a quarter of the time to compile.
+            builder.function.attributes.add("optsize")
             operands = []
             for wanted, given, value in zip(arguments, signature.args, values, strict=True):
                 if wanted is types.Array:
@@ -59,15 +68,16 @@ def _primitive(result: Any, *arguments: Any) -> Callable[[Callable[..., Any]], A
             lambda _, a, b: (result(a, b), generate),
             lambda _, a, b, c: (result(a, b, c), generate),
             lambda _, a, b, c, d: (result(a, b, c, d), generate),
+            lambda _, a, b, c, d, e: (result(a, b, c, d, e), generate),
         ]
         return intrinsic(typers[len(arguments) - 1])
 
     return define
 
 
-def _broadcast(builder: Any, number: Any) -> Any:
-    first = builder.insert_element(_VECTOR(ir.Undefined), number, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, first, _INDICES([0] * WIDTH))
+def _broadcast(builder: Any, number: Any, width: int = WIDTH) -> Any:
+    first = builder.insert_element(ir.VectorType(number.type, width)(ir.Undefined), number, _INT32(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INT32, width)([0] * width))
 
 
 def _address(builder: Any, data: Any, offset: Any) -> Any:
@@ -140,6 +150,11 @@ def first_lane(builder: Any, mask: Any) -> Any:
     return builder.cttz(mask, ir.IntType(1)(0))
 
 
+@_primitive(types.float64, _LANES, types.int64)
+def lane_of(builder: Any, lanes: Any, lane: Any) -> Any:
+    return builder.extract_element(lanes, builder.and_(lane, lane.type(WIDTH - 1)))
+
+
 @_primitive(types.float64, _LANES)
 def smallest(builder: Any, lanes: Any) -> Any:
     return _fold(builder, lanes, _smaller)
@@ -159,6 +174,36 @@ def total(builder: Any, lanes: Any) -> Any:
 def count_from(builder: Any, start: Any) -> Any:
     """The lanes ``start``, ``start + 1``, ..."""
     return builder.fadd(_broadcast(builder, start), _VECTOR([float(i) for i in range(WIDTH)]))
+
+
+@_primitive(_SUMS, types.int32)
+def sums_from(builder: Any, number: Any) -> Any:
+    """The same number in every sum."""
+    return _broadcast(builder, number, PAIRS)
+
+
+@_primitive(_SUMS, _SUMS, types.Array, types.intp, types.Array, types.intp)
+def add_squares(builder: Any, sums: Any, pairs: Any, start: Any, centres: Any, which: Any) -> Any:
+    """Add the squared distances from the pair ``centres[which]`` to PAIRS pairs from ``start``. None may overflow."""
+    short, wide = ir.VectorType(ir.IntType(16), 2 * PAIRS), ir.VectorType(_INT32, 2 * PAIRS)
+    first, centre = (
+        builder.gep(builder.bitcast(data, _INT32.as_pointer()), [offset])
+        for data, offset in ((pairs, start), (centres, which))
+    )
+    loaded = builder.load(builder.bitcast(first, short.as_pointer()), align=2)
+    repeated = builder.bitcast(_broadcast(builder, builder.load(centre, align=2), PAIRS), short)
+    differences = builder.sext(builder.sub(loaded, repeated), wide)
+    squares = builder.mul(differences, differences)
+    # In this form, LLVM knows the instruction that multiplies and adds neighbours.
+    even, odd = (builder.shuffle_vector(squares, squares, _SUM_VECTOR([*range(k, 2 * PAIRS, 2)])) for k in range(2))
+    return builder.add(sums, builder.add(even, odd))
+
+
+@_primitive(types.int64, _SUMS, types.int32)
+def sums_below(builder: Any, sums: Any, bound: Any) -> Any:
+    """A mask with bit i set where sum i is less than the bound."""
+    below = builder.icmp_signed("<", sums, _broadcast(builder, bound, PAIRS))
+    return builder.zext(builder.bitcast(below, ir.IntType(PAIRS)), ir.IntType(64))
 
 
 def _overload_operator(operation: Any, instruction: Callable[..., Any]) -> None:

@@ -20,13 +20,19 @@ from ._basis import (
     swap_in,
 )
 from ._candidates import Candidates, add_found, copy_candidate, deepest, new_candidates
-from ._compile import step
-from ._index import Index
+from ._compile import stage, step
 from ._lanes import WIDTH
-from ._search import Search, find_deepest, new_search
+from ._memory import Memory, new_memory
+from ._tree.index import Index
+from ._tree.search import Search, find_deepest, new_search
+from ._tree.sweep import find_in_ball, sweeps_allowed
+
+TIED = -1
+"""In place of a status: the order of the candidates would decide the way, so walk again without sweeps."""
 
 _MOST_SEARCHES = 400
 _MOST_SWAPS = 2_000
+_MOST_SWAPS_PER_SQUARE = 50  # of the inputs. A walk takes about one, unless rounding has sent it in a circle.
 _PULL = 0.4  # How far from the query toward the previous centre the next ball is expected.
 _PRICE_RISE = 8.0
 _HIGHEST_PRICE = 1e40
@@ -42,12 +48,15 @@ class Level(NamedTuple):
     radius: float  # of a ball that is expected to hold the first candidates
     neighbours: int  # the most first candidates
     batch: int  # the most candidates that a later search adds
+    by_determinants: bool  # whether the weights come from them, where that is accurate
+    remembers: bool  # whether, besides, a query first tries what earlier ones have found
 
 
 class Work(NamedTuple):
     basis: Basis
     search: Search
     candidates: Candidates
+    memory: Memory
     lean: FloatArray
     lengths: FloatArray
     middle: FloatArray  # of the ball that the first candidates come from, relative to the query
@@ -56,7 +65,8 @@ class Work(NamedTuple):
 def new_work(index: Index, level: Level) -> Work:
     dim = len(level.tolerance)
     search = new_search(index, dim, level.neighbours)
-    return Work(new_basis(dim), search, new_candidates(dim, 4 * level.neighbours), *np.empty((3, dim)))
+    candidates, memory = new_candidates(dim, 4 * level.neighbours), new_memory(dim, level.remembers)
+    return Work(new_basis(dim), search, candidates, memory, *np.empty((3, dim)))
 
 
 @step
@@ -99,7 +109,7 @@ def _length(vector: FloatArray, dim: int) -> float:
     return np.sqrt(square)
 
 
-@step
+@stage
 def _gather(index: Index, level: Level, work: Work) -> tuple[int, float]:
     """Take the points nearest to ``middle`` as candidates. Returns their count, and the radius that they cover."""
     dim = len(work.middle)
@@ -107,7 +117,7 @@ def _gather(index: Index, level: Level, work: Work) -> tuple[int, float]:
         work.search.slope[j] = 2 * work.middle[j]
     shift, radius = _length(work.middle, dim) ** 2, level.radius
     while radius < np.inf:
-        found, limit = find_deepest(index, work.search, 1.0, radius**2 - shift, level.neighbours)
+        found, limit = find_in_ball(index, work.search, radius**2 - shift, level.neighbours)
         if found:
             count = add_found(work.candidates, 0, index, work.search, found)
             return count, np.sqrt(max(limit + shift * (1 - 1e-9), 0.0))
@@ -116,20 +126,25 @@ def _gather(index: Index, level: Level, work: Work) -> tuple[int, float]:
 
 
 @step
-def _enter_deepest(basis: Basis, candidates: Candidates, count: int) -> float:
-    """Swap in candidates until none is in the ball. Returns ``refine_ball``'s answer for the last ball."""
-    swaps = 0
+def _enter_deepest(basis: Basis, candidates: Candidates, count: int, unordered: bool) -> float:
+    """Swap in candidates until none is in the ball. Returns ``refine_ball``'s answer for the last ball.
+
+    Or TIED, if the candidates are ``unordered`` and two are equally deep.
+    """
+    swaps, most = 0, min(_MOST_SWAPS_PER_SQUARE * len(basis.entering) ** 2, _MOST_SWAPS)
     while True:
         tie, before = refine_ball(basis), swaps
         while True:
-            candidate, power = deepest(candidates, count, basis.ball)
+            candidate, power, tied = deepest(candidates, count, basis.ball)
             if not power < -tie:
                 break
+            if tied and unordered:
+                return TIED
             row = copy_candidate(candidates, candidate, basis.entering)
             express_entering(basis)
             vertex = choose_leaving_vertex(basis)
             swaps += 1
-            if vertex < 0 or swaps > _MOST_SWAPS:
+            if vertex < 0 or swaps > most:
                 return np.nan
             swap_in(basis, vertex, row, power)
         if swaps == before:
@@ -154,18 +169,20 @@ def _highest_price(basis: Basis, level: Level) -> float:
     return level.radius * (_HIGHEST_IDLE_PRICE if props_are_idle(basis, level.tolerance) else _HIGHEST_PRICE)
 
 
-@step
+@stage
 def _empty_the_ball(index: Index, level: Level, work: Work, count: int, covered: float, price: float) -> int:
     """Walk until the ball is empty, which proves the simplex, or until a plane cuts the query off."""
     basis, dim = work.basis, len(work.middle)
     for _ in range(_MOST_SEARCHES):
-        tie = _enter_deepest(basis, work.candidates, count)
+        tie = _enter_deepest(basis, work.candidates, count, sweeps_allowed(index, work.search))
+        if tie == TIED:
+            return TIED
         if not tie < np.inf:
             break
         reach, margin = _aim(work, level.tolerance)
         found = 0
         if not reach < 0.999 * covered:
-            found = find_deepest(index, work.search, 1.0, basis.ball[dim] - tie, level.batch)[0]
+            found = find_in_ball(index, work.search, basis.ball[dim] - tie, level.batch)[0]
         if found:
             count = add_found(work.candidates, count, index, work.search, found)
             covered = covered if count > found else 0.0
@@ -181,7 +198,7 @@ def _empty_the_ball(index: Index, level: Level, work: Work, count: int, covered:
     return UNDECIDED
 
 
-@step
+@stage
 def walk(index: Index, level: Level, work: Work, resume: bool) -> int:
     """Walk to ``search.query``. To ``resume`` is to start from the basis, which must already hold the query."""
     basis = work.basis
@@ -194,7 +211,10 @@ def walk(index: Index, level: Level, work: Work, resume: bool) -> int:
         return UNDECIDED
     price = 2 * (covered if covered > 0 else level.radius)
     if not resume:
-        row = copy_candidate(work.candidates, deepest(work.candidates, count, basis.ball)[0], basis.entering)
+        nearest, _, tied = deepest(work.candidates, count, basis.ball)
+        if tied and sweeps_allowed(index, work.search):
+            return TIED
+        row = copy_candidate(work.candidates, nearest, basis.entering)
         _start_from(index, level, work, row, price / 2)
         price_props(basis, price)
     return _empty_the_ball(index, level, work, count, covered, price)

@@ -21,7 +21,7 @@ from .._base.checks import (
 from .._base.threads import interruptible
 from .._geometry.choice import Workload, with_backend
 from .._geometry.coordinates import Frame, checked_box, flat_direction, flat_message
-from .._geometry.linear import BLOCK_FLOATS, gradients_on, values_at
+from .._geometry.linear import evaluate
 from .._geometry.locating import check_answer_size, locate
 from .._method.rates import gradient_changes, mean_norm, rates, spacing_ratios, unit_scale, usable, value_changes
 from ..protocol import INSIDE, OUTSIDE, Backend, BoolArray, FloatArray, InputError, IntArray, Location, Request
@@ -81,8 +81,8 @@ def _locate(
     backend: str | Backend,
     extrapolate: float,
     threads: int | None,
-) -> tuple[Request, Location, float]:
-    """Also returns the factor from the caller's lengths to those of the request."""
+) -> tuple[Backend, Request, Location, float]:
+    """Returns the backend that answered and, last, the factor from the caller's lengths to those of the request."""
     bounds = checked_box(points)
     if len(sizes) > 1 and (normal := flat_direction(points.array[: sizes[0]], bounds)) is not None:
         subject = f"the first {sizes[0]:,} points are flat"
@@ -93,12 +93,13 @@ def _locate(
     count, dim = request.queries.shape
     check_answer_size(len(sizes), count, dim)
 
-    def run(chosen: Backend) -> Location:
+    def run(chosen: Backend) -> tuple[Backend, Location]:
         if chosen.self_checked:
-            return locate(chosen, request, reach)
-        return interruptible(lambda: locate(chosen, request, reach), request.cancelled)
+            return chosen, locate(chosen, request, reach)
+        return chosen, interruptible(lambda: locate(chosen, request, reach), request.cancelled)
 
-    return request, with_backend(backend, Workload(dim, sizes[-1], count, len(sizes)), run), frame.scale
+    chosen, location = with_backend(backend, Workload(dim, sizes[-1], count, len(sizes)), run)
+    return chosen, request, location, frame.scale
 
 
 def interpolate(
@@ -131,20 +132,14 @@ def interpolate(
     """
     table = as_points(points)
     outputs = as_values(values, len(table.array)).array
-    request, location, scale = _locate(table, queries, [len(outputs)], backend, extrapolate, threads)
+    chosen, request, location, scale = _locate(table, queries, [len(outputs)], backend, extrapolate, threads)
     vertices, weights, status = (part[0] for part in location)
-    count, dim = request.queries.shape
-    result, gradients = np.empty((count, outputs.shape[1])), np.empty((count, outputs.shape[1], dim))
-
-    def evaluate(start: int, stop: int) -> None:
-        result[start:stop] = values_at(outputs, vertices[start:stop], weights[start:stop])
-        gradients[start:stop] = gradients_on(request.points, outputs, vertices[start:stop]).T * scale
-
-    if count:
-        request.in_chunks(evaluate, BLOCK_FLOATS // (dim * (dim + outputs.shape[1])) + 1)
-    if (outside := status == OUTSIDE).any():
-        result[outside] = gradients[outside] = weights[outside] = np.nan
-        vertices[outside] = -1
+    result, gradients = evaluate(chosen, request, location, outputs)
+    outside = np.flatnonzero(status == OUTSIDE)
+    result[outside] = gradients[outside] = weights[outside] = np.nan
+    vertices[outside] = -1
+    if scale != 1:
+        gradients *= scale
     if np.ndim(values) == 1:
         result, gradients = result[:, 0], gradients[:, 0]
     return Interpolation(result, gradients, vertices, weights, status == INSIDE)
@@ -196,7 +191,7 @@ def convergence(
     if growth is not None:
         base[:] = real_number(growth, "growth", 1, above=True)
     norm = real_number(norm, "norm", 1, math.inf)
-    request, location, scale = _locate(table, queries, sizes, backend, extrapolate, threads)
+    _, request, location, scale = _locate(table, queries, sizes, backend, extrapolate, threads)
     if len(request.queries) == 0:
         raise InputError("queries is empty")
     unit = unit_scale(outputs)

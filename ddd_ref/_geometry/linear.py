@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..protocol import FloatArray, IntArray
+from ..protocol import Backend, BackendError, FloatArray, IntArray, Location, Request
 
 BLOCK_FLOATS = 2**17  # Work arrays of this size stay in the processor's cache.
 
@@ -35,3 +35,26 @@ def gradients_on(points: FloatArray, values: FloatArray, vertices: IntArray) -> 
             later = dim - 1 - j
             gradients[j] = factors[j][later:] - np.einsum("cm,ckm->km", factors[j][:later], gradients[j + 1 :])
     return gradients
+
+
+def evaluate(
+    backend: Backend, request: Request, location: Location, values: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The ``(m, k)`` values and ``(m, k, d)`` gradients at the last level. Those of outside queries mean nothing."""
+    (count, dim), outputs = request.queries.shape, values.shape[1]
+    if count and backend.self_checked and (own := backend.evaluate_interpolant(request, location, values)) is not None:
+        if [np.shape(part) for part in own] != [(count, outputs), (count, outputs, dim)]:
+            raise BackendError(
+                f"the {backend.name} backend did not return values of shape {(count, outputs)} and their gradients"
+            )
+        return own
+    vertices, weights = location.vertices[-1], location.weights[-1]
+    means, gradients = np.empty((count, outputs)), np.empty((count, outputs, dim))
+
+    def fill(start: int, stop: int) -> None:
+        means[start:stop] = values_at(values, vertices[start:stop], weights[start:stop])
+        gradients[start:stop] = gradients_on(request.points, values, vertices[start:stop]).T
+
+    if count:
+        request.in_chunks(fill, BLOCK_FLOATS // (dim * (dim + outputs)) + 1)
+    return means, gradients

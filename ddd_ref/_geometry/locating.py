@@ -48,6 +48,11 @@ def copy_answers(source: Location, taken: Any, target: Location, place: Any) -> 
     target.status[place] = source.status[taken]
 
 
+def _places(marked: BoolArray) -> tuple[IntArray, IntArray]:
+    """The levels and queries that are marked. ``np.nonzero`` is many times slower on two axes than on one."""
+    return np.divmod(np.flatnonzero(marked), marked.shape[1])
+
+
 def _weights_in(
     points: FloatArray, rows: IntArray, query: FloatArray, tolerance: FloatArray
 ) -> tuple[FloatArray, float]:
@@ -85,7 +90,7 @@ def settle_query(points: FloatArray, query: FloatArray, tolerance: FloatArray) -
 
 def settle(request: Request, location: Location, open_queries: BoolArray) -> None:
     """Replace the marked answers by exact ones."""
-    for level, i in np.argwhere(open_queries):
+    for level, i in zip(*_places(open_queries), strict=True):
         if request.cancelled.is_set():
             raise CancelledError
         found = settle_query(request.points[: request.sizes[level]], request.queries[i], request.tolerance)
@@ -134,8 +139,8 @@ def locate(backend: Backend, request: Request, reach: float = 0.0) -> Location:
         settle(request, location, grades != CERTIFIED)
         location.weights.clip(0, None, out=location.weights)
     # What a backend leaves in the entries of an outside query must not be used as an index.
-    if (outside := location.status == OUTSIDE).any():
-        location.vertices[outside], location.weights[outside] = 0, 0.0
+    outside = _places(location.status == OUTSIDE)
+    location.vertices[outside], location.weights[outside] = 0, 0.0
     if reach > 0:
         for level in range(len(request.sizes)):
             _extrapolate(backend, request, level, location, reach)

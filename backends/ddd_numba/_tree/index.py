@@ -12,8 +12,9 @@ from numpy.typing import NDArray
 
 from ddd_ref.protocol import FloatArray
 
-from ._compile import kernel, step
-from ._lanes import WIDTH, item, largest, load, smallest, store
+from .._compile import kernel, step
+from .._lanes import WIDTH, item, largest, load, smallest, store
+from .sieve import Sieve, copy_to_sieve
 
 Int32Array = NDArray[np.int32]
 
@@ -32,6 +33,7 @@ class Index(NamedTuple):
     size: Int32Array  # by slot: the points in the leaf, or 0 for a node
     rows: Int32Array  # the points' row numbers, leaf by leaf
     coordinates: FloatArray  # (leaf, coordinate, point), flat
+    sieve: Sieve
 
 
 class _Sorter(NamedTuple):
@@ -48,10 +50,10 @@ class _Sorter(NamedTuple):
 class IndexBuilder:
     """The memory for one index at a time, of up to ``size`` points."""
 
-    def __init__(self, size: int, dim: int) -> None:
+    def __init__(self, size: int, dim: int, sieve: Sieve) -> None:
         cells = min(4 * size // _LEAF + WIDTH, 2**_MOST_BITS)
         coordinates = np.empty(size * dim + WIDTH)
-        self.index = self._with_slots(2 * cells + 8 * WIDTH, dim, np.empty(size, np.int32), coordinates)
+        self.index = self._with_slots(2 * cells + 8 * WIDTH, dim, np.empty(size, np.int32), coordinates, sieve)
         self._sorter = _Sorter(
             scratch=coordinates.view(np.int32),
             ends=np.empty(cells, np.int32),
@@ -64,13 +66,14 @@ class IndexBuilder:
         )
 
     @staticmethod
-    def _with_slots(slots: int, dim: int, rows: Int32Array, coordinates: FloatArray) -> Index:
-        return Index(aligned(slots * 2 * dim), np.empty(slots, np.int32), np.empty(slots, np.int32), rows, coordinates)
+    def _with_slots(slots: int, dim: int, rows: Int32Array, coordinates: FloatArray, sieve: Sieve) -> Index:
+        first, size = np.empty((2, slots), np.int32)
+        return Index(aligned(slots * 2 * dim), first, size, rows, coordinates, sieve)
 
     def build(self, points: FloatArray, bounds: FloatArray) -> Index:
         """Index ``points``, which lie within ``bounds``. This overwrites the previous index."""
         while not fill_index(points, bounds, self.index, self._sorter):
-            self.index = self._with_slots(4 * len(self.index.first), len(bounds), *self.index[-2:])
+            self.index = self._with_slots(4 * len(self.index.first), len(bounds), *self.index[-3:])
         return self.index
 
 
@@ -163,6 +166,7 @@ def _fill_leaf(points: FloatArray, index: Index, slot: int, start: int, stop: in
             lower = x if x < lower else lower
             upper = x if x > upper else upper
         index.boxes[at + 2 * WIDTH * j], index.boxes[at + 2 * WIDTH * j + WIDTH] = lower, upper
+        copy_to_sieve(index.sieve, j, index.coordinates, place - (stop - start), start, stop)
 
 
 @step

@@ -1,0 +1,1 @@
+"""The spatial index, and the searches of it for the points in a ball."""
