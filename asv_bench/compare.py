@@ -16,7 +16,8 @@ from .benchmarks.peers import bare_call, best_times, fortran_seconds
 from .benchmarks.workloads import STANDARD, THREADS, make, standard
 
 _SUITES = [
-    *(ratios.Walk, ratios.Fortran, ratios.Qhull, ratios.Shull, ratios.Shapes, ratios.Threads),
+    *(ratios.Walk, ratios.Pykdtree, ratios.Raster, ratios.TiltedFace),
+    *(ratios.Fortran, ratios.Qhull, ratios.Shull, ratios.Shapes, ratios.Threads),
     *(ratios.Growth, ratios.Trials, ratios.Auto, startup.Startup),
 ]
 

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from concurrent.futures import Executor
 from importlib.metadata import entry_points
 from typing import NamedTuple
 
@@ -34,6 +35,21 @@ def bare_call(name: str, data: Data) -> Callable[[], object]:
     bounds = np.column_stack([points.min(axis=0), points.max(axis=0)])
     request = Request(points, queries, [len(points)], bounds, np.full(len(bounds), 1e-10), THREADS)
     return lambda: backend.locate(request)
+
+
+def pykdtree_search(data: Data, pool: Executor) -> Callable[[], object]:
+    """Its build and its search for d + 1 neighbours. OpenMP has one thread here, so the pool shares out the queries."""
+    try:
+        from pykdtree.kdtree import KDTree
+    except ImportError:
+        raise NotImplementedError("pykdtree is not installed") from None
+    parts, neighbours = np.array_split(data.queries, THREADS), data.points.shape[1] + 1
+
+    def search() -> object:
+        tree = KDTree(data.points)
+        return list(pool.map(lambda part: tree.query(part, k=neighbours), parts))
+
+    return search
 
 
 class FortranSeconds(NamedTuple):

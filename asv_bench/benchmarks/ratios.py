@@ -3,14 +3,29 @@
 import functools
 import itertools
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 
+from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import cKDTree
 
 import ddd_ref as ddd
 
 from .memory import peak_over_input
-from .peers import bare_call, best_times, fortran_seconds
-from .workloads import BACKENDS, QUICK, SHAPES, STANDARD, THREADS, Data, doubling, make, ready, standard
+from .peers import bare_call, best_times, fortran_seconds, pykdtree_search
+from .workloads import (
+    BACKENDS,
+    QUICK,
+    SHAPES,
+    STANDARD,
+    THREADS,
+    Data,
+    doubling,
+    make,
+    raster,
+    ready,
+    standard,
+    tilted_face,
+)
 
 
 def ours(data: Data, backend: str = "numba") -> Callable[[], object]:
@@ -43,6 +58,40 @@ class Walk(_ByDimension):
         calls = [ours(Data(points[:size], values[:size], queries)) for size in sizes]
         trial = functools.partial(ddd.convergence, *self.data, sizes, backend="numba", threads=THREADS)
         return _ratio(trial, lambda: [call() for call in calls])
+
+
+class Pykdtree(_ByDimension):
+    def track_ours_over_its_search(self, dim: int) -> float:
+        with ThreadPoolExecutor(THREADS) as pool:
+            return _ratio(ours(self.data), pykdtree_search(self.data, pool))
+
+
+class Raster:
+    params = (["scattered", "gridded"],)
+    param_names = ("samples",)
+    unit = "ratio"
+
+    def setup(self, samples: str) -> None:
+        ready("numba", 2)
+        self.data = raster()
+        if samples == "gridded":
+            self.data = make(2, 1500, 1, "grid")._replace(queries=self.data.queries)
+
+    def track_ours_over_scipy(self, samples: str) -> float:
+        """SciPy's time includes its mesh."""
+        points, values, queries = self.data
+        return _ratio(ours(self.data), lambda: LinearNDInterpolator(points, values)(queries))
+
+    def track_ours_over_scipy_with_its_mesh_kept(self, samples: str) -> float:
+        points, values, queries = self.data
+        interpolant = LinearNDInterpolator(points, values)
+        return _ratio(ours(self.data), lambda: interpolant(queries))
+
+
+class TiltedFace(_ByDimension):
+    def track_over_inside(self, dim: int) -> float:
+        on_face, inside = tilted_face(dim)
+        return _ratio(ours(on_face), ours(inside), budget=1.5)
 
 
 class Fortran(_ByDimension):

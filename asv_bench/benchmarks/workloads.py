@@ -20,7 +20,9 @@ STANDARD = {
     4: (89_109, 10_000),
     5: (13_000, 3125),
     6: (50_000, 4096),
+    7: (50_000, 3000),
     8: (50_000, 2000),
+    9: (50_000, 1500),
     10: (50_000, 1024),
 }
 
@@ -54,6 +56,21 @@ def make(dim: int, samples: int, queries: int, shape: str = "uniform") -> Data:
 
 def standard(dim: int, shape: str = "uniform") -> Data:
     return make(dim, *STANDARD[dim], shape)
+
+
+def raster(side: int = 900) -> Data:
+    """1,500 uniform points, and queries in rows over the whole square."""
+    axis = np.linspace(0, 1, 60 if QUICK else side)
+    return make(2, 1500, 1)._replace(queries=np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2))
+
+
+def tilted_face(dim: int) -> tuple[Data, Data]:
+    """Queries on a face that holds a fifth of the points, and inside. The cube is skewed as a diagnosis skews it."""
+    points, values, inside = make(dim, 10_000, 2000)
+    on_face = inside.copy()
+    points[::5, 0] = on_face[:, 0] = 0.0
+    skew = np.eye(dim) + 1e-5 * np.random.default_rng(0).uniform(-1, 1, (dim, dim))
+    return Data(points @ skew, values, on_face @ skew), Data(points @ skew, values, inside @ skew)
 
 
 def doubling(samples: int, levels: int = 8) -> list[int]:
