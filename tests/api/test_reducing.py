@@ -85,7 +85,7 @@ def test_with_a_category_and_with_runs(rng):
     ]
     assert (roles(output), output.reduced.verdict) == ("lcncnl", "resolved")
 
-    runs = np.column_stack([rng.random((60, 4)).repeat(30, axis=0), np.tile(np.linspace(0, 1, 30), 60)])
+    runs = np.column_stack([rng.random((60, 4)).repeat(100, axis=0), np.tile(np.linspace(0, 1, 100), 60)])
     found = ddd.diagnose(runs, np.sin(3 * runs[:, 0] + runs[:, 4]), trials=10, rng=0)
     reduced = found.outputs[0].reduced
     assert (found.groups, reduced.inputs, reduced.levels[-1].groups) == (60, ["x1", "x5"], 60)
