@@ -117,6 +117,7 @@ def main() -> None:
         pd.DataFrame(records).to_csv(arguments.records, index=False)
     report(pd.DataFrame(records))
     cases = itertools.product(SHAPES, (2, 3, 4, 6, 8), (200, 1000, 5000), seeds)
+    cases = itertools.chain(cases, itertools.product(SHAPES, (2, 3), (100_000,), seeds))
     plain = pd.DataFrame([plain_case(family, *case) for case in cases])
     print(f"Of {len(plain)} plain tables, these many were found to have:\n{plain.sum().to_string()}")
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..protocol import BoolArray, FloatArray, IntArray
-from .nearby import codes_of, some_rows, tree_of
+from .nearby import codes_of, effective_count, some_rows, tree_of
 
 _TRACED_ROWS = 2**16
 _PROBES = 256
@@ -16,6 +16,7 @@ _THIN, _THIN_SHARE = 0.2, 0.3
 _PARALLEL = math.cos(math.radians(20))
 _SQUEEZE = 12.0  # Along their direction, lines are shrunk by this, so that gaps in one are shorter than gaps between.
 _MOST_DIRECTIONS = 4
+_EVEN = 0.2  # of the lumps' number, for their effective number. A dense cloud's fringe breaks into countless crumbs.
 _LUMPY = 3.0  # Empty space is this many times as far from a row as its neighbour is. For scattered points, once.
 
 
@@ -74,7 +75,8 @@ class Tracer:
         if self.cloud_size and (lines := self._parallel_lines(self.cloud_size)) is not None:
             yield lines, 3
         # A few lumps are a table with an odd outline, and are diagnosed where the data is.
-        if (lumps := self._spread(_linked(self.points, 1, 5, 0.8 * self.gap))) is not None:
+        lumps = self._spread(_linked(self.points, 1, 5, 0.8 * self.gap))
+        if lumps is not None and effective_count(lumps) > _EVEN * (lumps.max() + 1):
             yield lumps, 12
         if in_order:  # One unbroken track, cut into stretches that are long beside the gaps.
             yield codes_of(np.append(0, np.cumsum(steps)) // (16 * self.gap)), 12

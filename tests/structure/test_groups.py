@@ -5,9 +5,11 @@ import pandas as pd
 import pytest
 
 import ddd_ref as ddd
+from ddd_ref._base.seeds import stream
+from ddd_ref._structure.groups import find_groups
 from studies.layouts import LAYOUTS, holes, lines
 from studies.structure import plain_case, run_case
-from studies.truths import FAMILIES, SHAPES
+from studies.truths import FAMILIES, SHAPES, draw_points
 
 
 def error_between(points, f, rng):
@@ -66,6 +68,17 @@ def test_every_layout_is_found_and_read_across(layout):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_a_plain_table_has_no_structure(shape):
     assert not any(plain_case(FAMILIES["tuning"], shape, 3, 1000, seed=0).values())
+
+
+def test_the_fringes_of_dense_clusters_are_no_groups():
+    points = draw_points("clusters", np.random.default_rng([7, 2]), 100_000, 2)
+    unit = (points - points.min(axis=0)) / np.ptp(points, axis=0)
+    assert find_groups(unit, np.ptp(points, axis=0), stream(7, "groups")) is None
+
+
+def test_many_tight_clumps_are_groups(rng):
+    points = rng.permutation(rng.random((50, 2)).repeat(30, axis=0) + 0.001 * rng.standard_normal((1500, 2)))
+    assert ddd.diagnose(points, short_waves(points), trials=2, rng=0).groups in range(46, 51)
 
 
 def test_a_numbered_well_names_the_groups(rng):
