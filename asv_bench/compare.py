@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 
 from .benchmarks import ratios, startup
 from .benchmarks.peers import bare_call, best_times, fortran_seconds
-from .benchmarks.workloads import STANDARD, THREADS, make, standard
+from .benchmarks.workloads import STANDARD, THREADS, small, standard
 
 _SUITES = [
     *(ratios.Walk, ratios.Pykdtree, ratios.Raster, ratios.TiltedFace),
@@ -57,21 +57,19 @@ def print_seconds() -> None:
     _print_row(
         "Milliseconds: interpolate", {d: 1e3 * best_times(ratios.ours(standard(d)), budget=1)[0] for d in STANDARD}
     )
-    with contextlib.suppress(NotImplementedError):
-        fortran = {dim: fortran_seconds(standard(dim)) for dim in STANDARD}
-        _print_row("Seconds: DelaunaySparse's queries", {dim: part.queries for dim, part in fortran.items()})
-        _print_row("Seconds: DelaunaySparse's check", {dim: part.check for dim, part in fortran.items()})
 
 
 def draw(path: Path) -> None:
     curves: dict[str, dict[int, float]] = {}
     for dim in range(2, 11):
-        data = make(dim, 3000, 500)
+        data = small(dim)
         times = {"numba, with checks and gradients": best_times(ratios.ours(data), budget=1)[0]}
         with contextlib.suppress(NotImplementedError):
             times["scipy"] = best_times(bare_call("scipy", data))[0]
         with contextlib.suppress(NotImplementedError):
-            times["delaunaysparse, its queries"], times["delaunaysparse, its fixed check"] = fortran_seconds(data)
+            times["delaunaysparse, its queries on one thread"], times["delaunaysparse, its fixed check"] = (
+                fortran_seconds(data)
+            )
         for label, seconds in times.items():
             curves.setdefault(label, {})[dim] = seconds
     figure = Figure(figsize=(7, 4.6), layout="constrained")
@@ -88,12 +86,12 @@ def draw(path: Path) -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--figure", type=Path, help="where to write the figure")
-    parser.add_argument("suites", nargs="*", help="only these, such as Walk")
+    parser.add_argument("suites", nargs="*", help="only these, such as Walk, or Seconds")
     arguments = parser.parse_args()
     for suite in _SUITES:
         if suite.__name__ in arguments.suites or not arguments.suites:
             print_ratios(suite)
-    if not arguments.suites:
+    if "Seconds" in arguments.suites or not arguments.suites:
         print_seconds()
     if arguments.figure:
         draw(arguments.figure)

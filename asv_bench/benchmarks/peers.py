@@ -12,9 +12,6 @@ from ddd_ref.protocol import Request
 
 from .workloads import QUICK, THREADS, Data, ready
 
-_FORTRAN_POINTS = 3000
-_FORTRAN_QUERIES = 500
-
 
 def best_times(*works: Callable[[], object], budget: float = 3.0) -> list[float]:
     """The least time of each. They take turns, so that a busy moment on the machine hits all alike."""
@@ -58,16 +55,10 @@ class FortranSeconds(NamedTuple):
 
 
 def fortran_seconds(data: Data) -> FortranSeconds:
-    """DelaunaySparse's time on the queries, apart from its check of all pairs of points.
-
-    On the whole table the check takes up to minutes and hides the rest. So both are timed on a part and
-    scaled up: a query scans every point at each step, and the check is quadratic. The queries are timed
-    on one thread and credited with a perfect speedup.
-    """
+    """DelaunaySparse's time on one thread for the queries, and apart from that for its check of all pairs of points."""
     from ddd_delaunaysparse import _call
 
-    points, queries = data.points[:_FORTRAN_POINTS], data.queries[:_FORTRAN_QUERIES]
+    points, _, queries = data
     ready("delaunaysparse", points.shape[1])
     check, whole = best_times(lambda: _call(points, queries[:1]), lambda: _call(points, queries))
-    more = len(data.points) / len(points)
-    return FortranSeconds((whole - check) / (len(queries) - 1) * len(data.queries) * more / THREADS, check * more**2)
+    return FortranSeconds(whole - check, check)

@@ -23,13 +23,14 @@ from .workloads import (
     make,
     raster,
     ready,
+    small,
     standard,
     tilted_face,
 )
 
 
-def ours(data: Data, backend: str = "numba") -> Callable[[], object]:
-    return functools.partial(ddd.interpolate, *data, backend=backend, threads=THREADS)
+def ours(data: Data, backend: str = "numba", threads: int = THREADS) -> Callable[[], object]:
+    return functools.partial(ddd.interpolate, *data, backend=backend, threads=threads)
 
 
 def _ratio(first: Callable[[], object], second: Callable[[], object], budget: float = 3.0) -> float:
@@ -67,25 +68,22 @@ class Pykdtree(_ByDimension):
 
 
 class Raster:
-    params = (["scattered", "gridded"],)
-    param_names = ("samples",)
+    params = (["uniform", "shuffled", "grid"],)
+    param_names = ("case",)
     unit = "ratio"
 
-    def setup(self, samples: str) -> None:
+    def setup(self, case: str) -> None:
         ready("numba", 2)
-        self.data = raster()
-        if samples == "gridded":
-            self.data = make(2, 1500, 1, "grid")._replace(queries=self.data.queries)
+        self.data = raster(case)
 
-    def track_ours_over_scipy(self, samples: str) -> float:
+    def track_ours_over_scipy(self, case: str) -> float:
         """SciPy's time includes its mesh."""
         points, values, queries = self.data
         return _ratio(ours(self.data), lambda: LinearNDInterpolator(points, values)(queries))
 
-    def track_ours_over_scipy_with_its_mesh_kept(self, samples: str) -> float:
+    def track_one_thread_of_ours_over_scipy(self, case: str) -> float:
         points, values, queries = self.data
-        interpolant = LinearNDInterpolator(points, values)
-        return _ratio(ours(self.data), lambda: interpolant(queries))
+        return _ratio(ours(self.data, threads=1), lambda: LinearNDInterpolator(points, values)(queries))
 
 
 class TiltedFace(_ByDimension):
@@ -100,7 +98,8 @@ class Fortran(_ByDimension):
         super().setup(dim)
 
     def track_its_queries_over_ours(self, dim: int) -> float:
-        return fortran_seconds(self.data).queries / best_times(ours(self.data), budget=1)[0]
+        """One thread each."""
+        return fortran_seconds(small(dim)).queries / best_times(ours(small(dim), threads=1), budget=1)[0]
 
 
 class Qhull(_ByDimension):

@@ -58,10 +58,18 @@ def standard(dim: int, shape: str = "uniform") -> Data:
     return make(dim, *STANDARD[dim], shape)
 
 
-def raster(side: int = 900) -> Data:
-    """1,500 uniform points, and queries in rows over the whole square."""
-    axis = np.linspace(0, 1, 60 if QUICK else side)
-    return make(2, 1500, 1)._replace(queries=np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2))
+def small(dim: int) -> Data:
+    """A size at which every backend finishes within seconds."""
+    return make(dim, 3000, 500)
+
+
+def raster(case: str) -> Data:
+    """1,500 points, and 900 rows of 900 queries. The points may be on a ``grid``, or the queries ``shuffled``."""
+    axis = np.linspace(0, 1, 60 if QUICK else 900)
+    queries = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
+    if case == "shuffled":
+        queries = np.random.default_rng(0).permutation(queries)
+    return make(2, 1500, 1, "grid" if case == "grid" else "uniform")._replace(queries=queries)
 
 
 def tilted_face(dim: int) -> tuple[Data, Data]:
