@@ -133,7 +133,7 @@ def find_deepest(index: Index, search: Search, curvature: float, limit: float, m
     dim = len(search.query)
     search.stack[0], search.stack_scores[0] = 0, -np.inf
     shift = aim_sieve(index, search, curvature)
-    bound = bound_for(index.sieve, limit + shift)
+    bound, sifted_for = bound_for(index.sieve, limit + shift), limit
     found, place, top = 0, 0, 1
     while top:
         top -= 1
@@ -168,5 +168,6 @@ def find_deepest(index: Index, search: Search, curvature: float, limit: float, m
                         place = found = min(found + 1, most)
                         if found == most:
                             place, limit = worst_of(search.scores, most)
-                            bound = bound_for(index.sieve, limit + shift)
+        if limit < sifted_for and bound != OFF:  # Until now the bound was only larger than it had to be.
+            bound, sifted_for = bound_for(index.sieve, limit + shift), limit
     return found, limit
