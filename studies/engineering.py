@@ -226,13 +226,13 @@ def main() -> None:
     parser.add_argument("--records", type=Path, help="a CSV file for each table's record")
     chosen, records = parser.parse_args(), []
     get_backend("numba").prepare()
+    # The larger tables take long, and the Gaussian process on them longer, so they get one design in turn.
     for size, (m, model), (j, kind) in itertools.product(
         chosen.sizes, enumerate(FAMILIES[chosen.family]), enumerate(DESIGNS)
     ):
         in_turn = (m + size // 300) % len(DESIGNS) == j
-        if in_turn or not chosen.quick:
+        if in_turn or not (chosen.quick or size > 1000):
             print(size, model.name, kind, file=sys.stderr, flush=True)
-            # The Gaussian process takes minutes on the larger tables.
             peer = not chosen.quick and (size <= 300 or (size <= 1000 and in_turn))
             seed = int(np.ravel_multi_index((chosen.seed, m, size, j), (1000, 100, 10**6, 3)))
             records += measure(model, size, kind, seed, peer)

@@ -4,7 +4,7 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from .._method.pooling import BETWEEN_FITS, BETWEEN_LARGE_TABLES, BETWEEN_TABLES
+from .._method.pooling import between_tables
 from .._method.schedule import Ruler
 from .._method.sources import TableSource
 from .._method.trial import Outcome
@@ -37,9 +37,7 @@ class Evidence(NamedTuple):
     @property
     def between(self) -> float:
         """The variance of the rate that no number of trials removes, as a share of one trial's."""
-        if "large" in self.trials:
-            return BETWEEN_LARGE_TABLES
-        return BETWEEN_FITS if self.detrended else BETWEEN_TABLES * self.shuffled
+        return self.shuffled * between_tables(self.trials, len(self.samples.points), self.detrended)
 
 
 class Reading(NamedTuple):

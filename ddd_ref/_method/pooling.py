@@ -16,8 +16,17 @@ from .trial import Outcome
 # The mean rate varies between independent tables of one function by this share of the variance between trials.
 # Set by studies/calibration.py. On a large table most of that variance is the queries' own: studies/large_tables.py.
 BETWEEN_TABLES, BETWEEN_LARGE_TABLES = 0.02, 0.003
-BETWEEN_FITS = 0.03  # The same where a trend was first fitted to the table: studies/engineering.py.
+# The same on a small table, and where a trend was first fitted to it: studies/engineering.py.
+_SMALL_TABLE, _BETWEEN_SMALL_TABLES, _BETWEEN_FITS = 1000, 0.05, 0.03
 _LEAST_SHRINKING = 0.4  # of the logarithm that the numbers of groups promise. Less is a hull effect.
+
+
+def between_tables(trials: Outcome, samples: int, detrended: bool) -> float:
+    if "large" in trials:
+        return BETWEEN_LARGE_TABLES
+    if detrended:
+        return _BETWEEN_FITS
+    return min(BETWEEN_TABLES * max(_SMALL_TABLE / samples, 1), _BETWEEN_SMALL_TABLES)
 
 
 def _fall(pairs: FloatArray) -> tuple[FloatArray, FloatArray]:
