@@ -11,7 +11,7 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 from matplotlib.figure import Figure
 
-from .benchmarks import ratios, startup
+from .benchmarks import diagnosis, ratios, startup
 from .benchmarks.peers import bare_call, best_times, fortran_seconds
 from .benchmarks.workloads import STANDARD, THREADS, ready, small, standard
 
@@ -19,6 +19,7 @@ _SUITES = [
     *(ratios.Walk, ratios.Pykdtree, ratios.Raster, ratios.TiltedFace),
     *(ratios.Fortran, ratios.Qhull, ratios.Shull, ratios.Shapes, ratios.Threads),
     *(ratios.Growth, ratios.Trials, ratios.Auto, startup.Startup),
+    *(diagnosis.LargeTables, diagnosis.TenMillion, diagnosis.Structured),
 ]
 
 
