@@ -80,7 +80,7 @@ def _within_error(noise: Noise, output: Output) -> Noise:
         return noise
     (low, high), error, most = noise.interval, output.error_estimate, output.error_interval[1]
     estimate, high = (min(noise.estimate, most), high) if low > error else (min(noise.estimate, error), min(high, most))
-    return Noise(estimate, [low * estimate / (noise.estimate or 1.0), high], noise.basis)
+    return Noise(estimate, [low / (noise.estimate or 1.0) * estimate, high], noise.basis)
 
 
 def _raised_to(reading: Reading, noise: Noise | None) -> Reading:

@@ -38,7 +38,6 @@ class Holdout(NamedTuple):
     unit: FloatArray  # (k,)
     vertices: IntArray  # of the simplex that held the row
     gaps: FloatArray
-    noise_gain: FloatArray  # the variance of a residual of pure noise of variance 1
     batches: IntArray  # Rows with the same number were left out as one group.
     surveyed: IntArray  # which of these rows form a random sample of all
     query_weights: FloatArray  # the weight that the queries give to the row, with all samples present
@@ -120,7 +119,6 @@ def hold_out(plan: Plan, samples: TableSource, survey: int, locate: Locator) -> 
         unit=unit,
         vertices=found.vertices,
         gaps=found.gaps + 1e-300,
-        noise_gain=1 + (found.weights**2).sum(axis=1),
         batches=rows if groups is None else groups[rows],
         surveyed=np.flatnonzero(np.isin(rows, order[:survey])),
         query_weights=query_weights[place] * (used[place] == rows),

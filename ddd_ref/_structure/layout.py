@@ -67,6 +67,14 @@ def _groups(
     return found and found._replace(labels=found.labels[np.argsort(np.argsort(first))[copy_of]])
 
 
+def _distinct(unit: FloatArray) -> FloatArray:
+    """Each point once, where several cells have a sample at it. A part of a large table shows whether they do."""
+    some = unit[some_rows(len(unit), 4 * SURVEYED_ROWS, np.random.default_rng(0))]
+    if codes_of(some).max() == len(some) - 1:
+        return unit
+    return unit[np.unique(codes_of(unit), return_index=True)[1]]
+
+
 def _query_cells(inputs: Inputs, given: FloatArray) -> IntArray | None:
     """The cell nearest to each of the caller's queries."""
     if (cells := inputs.cells()) is None:
@@ -134,11 +142,12 @@ def lay_out(inputs: Inputs, values: FloatArray, settings: TableSettings, seed: i
     if len(unit) <= len(names):
         raise InputError(f"after merging {len(points) - len(unit):,} repeated points, there are too few samples")
     groups = _groups(unit, labels, units.bounds, cells is not None, settings, seed)
-    queries, shape_notes = _queries(inputs, unit, units, groups, settings, seed)
+    places = unit if cells is None else _distinct(unit)
+    queries, shape_notes = _queries(inputs, places, units, groups, settings, seed)
     holes = []
     if groups is None and inputs.queries is None:
         rng = stream(seed, "holes")
-        some = unit[some_rows(len(unit), 2 * SURVEYED_ROWS, rng)]
+        some = places[some_rows(len(places), 2 * SURVEYED_ROWS, rng)]
         holes = find_holes(some, central_box(some, query_fraction(settings, len(names))), rng)
     if groups:
         notes.append(_groups_note(groups, names, isinstance(settings.groups, np.ndarray)))

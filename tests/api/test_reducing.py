@@ -116,6 +116,14 @@ def test_no_error_is_below_the_noise(rng, size, dim):
             assert part.error_estimate >= output.noise.estimate > 0.035
 
 
+@pytest.mark.parametrize("scale", [1e-200, 1e200])
+def test_the_noise_goes_with_the_units(rng, scale):
+    points = rng.random((200, 3))
+    values = np.sin(3 * points[:, 0]) + 0.1 * rng.standard_normal(200)
+    plain, scaled = (ddd.diagnose(points, values * s, trials=2, rng=0).outputs[0] for s in (1, scale))
+    assert np.divide(scaled.noise.interval, scale) == pytest.approx(plain.noise.interval, rel=1e-6)
+
+
 def test_levels_that_disagree_are_not_resolved(rng, monkeypatch):
     monkeypatch.setattr("ddd_ref._answer.guards.gap_ratio", lambda holdout: 1.0)
     points = rng.random((2000, 2))

@@ -31,6 +31,13 @@ def test_the_caller_says_what_is_discrete(rng):
         run(discrete=["colour"])
 
 
+def test_cells_that_share_their_points(rng):
+    """Each of 40 categories is measured at the same five settings."""
+    table = pd.DataFrame({"setting": np.tile(np.linspace(0, 1, 5), 40), "kind": np.arange(40).repeat(5)})
+    found = ddd.diagnose(table, table.setting**2 + table.kind, discrete=["kind"], trials=3, rng=0)
+    assert found.outputs[0].error_estimate == pytest.approx(0.25**2 / np.sqrt(30), rel=0.5)
+
+
 def test_a_switch_that_is_rarely_on(rng):
     points = np.column_stack([rng.random((2000, 2)), np.arange(2000) < 12])
     found = ddd.diagnose(points, hill(points), trials=20, rng=0)
