@@ -15,7 +15,6 @@ _DISAGREEMENT = 1.0  # between the intervals of the two finest rates. It is half
 _UNLIKE_GAPS = 3.0  # On the calibration study's scattered tables the ratio is at most 1.5.
 _HOLE_MATTERS = 1.5  # the factor by which holes must raise the error to overturn a verdict
 _FEW_MERGED = 0.05  # With less of the variance averaged away, the means are as good as the samples.
-_LEAST_REPEATS = 8  # Fewer give the noise less well than residuals do.
 
 
 def guarded(reading: Reading) -> Reading:
@@ -58,7 +57,7 @@ def with_replicates(reading: Reading, scatter: Replicates | None) -> Reading:
     """Repeats that are exact copies are no evidence: they may come from a join as well as from a simulator."""
     from scipy.special import chdtri
 
-    if scatter is None or scatter.freedom < _LEAST_REPEATS or not scatter.deviation[reading.column]:
+    if scatter is None or not scatter.enough or not scatter.deviation[reading.column]:
         return reading
     output, deviation = reading.output, float(scatter.deviation[reading.column])
     bounds = [deviation * math.sqrt(scatter.freedom / chdtri(scatter.freedom, tail)) for tail in (0.05, 0.95)]

@@ -114,11 +114,12 @@ def _grouped(
         # The space between the groups adds less than their own rows show, so a query's gap tells nothing.
         gaps = np.minimum(by_row.holdout.query_gaps, by_row.holdout.gaps)
         by_row = by_row._replace(holdout=by_row.holdout._replace(query_gaps=gaps))
-    if layout.replicates is not None:  # A new sample is missed by its own noise at least.
-        row_errors = np.maximum(row_errors, layout.replicates.deviation)
     along = np.full(len(names), np.nan)
     if groups.dense == 1:
         along = rates_along(rows.source, groups.labels, stream(rows.seed, "along"))
+    if layout.replicates is not None and layout.replicates.enough:  # Smooth lines may still disagree where they cross.
+        rough = [Scale().reading(rate) != "resolved" for rate in along]
+        row_errors = np.maximum(row_errors, layout.replicates.deviation * rough)
     readings = []
     for k, name in enumerate(names):
         reading = guarded(summarise(by_row, k, name)) if within[k] else crosswise[k]

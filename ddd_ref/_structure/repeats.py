@@ -9,6 +9,7 @@ from .._method.rates import unit_scale
 from ..protocol import FloatArray, InputError, IntArray
 from .nearby import tree_of
 
+_LEAST_REPEATS = 8  # Fewer give the noise less well than residuals do.
 _MOST_PAIRS = 50_000_000
 _SLAB = 10_000  # merge distances. Few points lie so near a slab's side that a neighbour could be beyond it.
 _BLOCK = 2**14
@@ -41,6 +42,10 @@ class Replicates(NamedTuple):
     deviation: FloatArray  # for each output, that of one sample. It is 0 where the repeats are mere copies.
     freedom: int
     averaged_away: float  # the share of one sample's variance that the merged samples lack, on average
+
+    @property
+    def enough(self) -> bool:
+        return self.freedom >= _LEAST_REPEATS
 
 
 def _candidates(unit: FloatArray, distance: float) -> IntArray:

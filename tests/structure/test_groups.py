@@ -38,6 +38,13 @@ def test_flight_lines_too_far_apart(rng):
     assert np.diff(np.sort(np.array(found.suggestions)[:, 0])).min() > 0.02
 
 
+def test_a_few_repeats_that_disagree_do_not_silence_the_advice(rng):
+    points = lines(rng, 12).points
+    values = np.append(short_waves(points), short_waves(points[:3]) + 1.5)
+    output = ddd.diagnose(np.concatenate([points, points[:3]]), values, trials=10, rng=0).outputs[0]
+    assert "add lines, not samples" in words(output)
+
+
 def test_boreholes_too_far_apart(rng):
     points = holes(rng, 25, 60).points
     found = ddd.diagnose(points, short_waves(points), trials=40, rng=0)
