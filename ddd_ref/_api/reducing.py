@@ -10,6 +10,7 @@ from .._answer.explanation import LOUD
 from .._answer.summary import maps_of
 from .._base.settings import Execution, TableSettings
 from .._effects import Finder, Findings, explore
+from .._method.sources import LARGE_TABLE
 from .._results.result import Effect, Noise
 from .._structure.inputs import Inputs
 from .._structure.layout import lay_out
@@ -72,6 +73,10 @@ def _mesh_of(reading: Reading, found: Findings, inputs: Inputs, settings: TableS
     kept = {columns[j] for j in found.mesh + found.apart} | set(named)
     # Pooling the cells is worth a fitted trend only where they are too small to tell by themselves.
     if kept >= set(columns) or (kept >= set(inputs.continuous) and reading.output.verdict != "inconclusive"):
+        return ()
+    # A large table that resolves all inputs is not worth a second study that only hands a curved one to the trend.
+    bent = {j for j, role in zip(columns, found.roles, strict=True) if role == "curved"}
+    if len(inputs.table.array) >= LARGE_TABLE and reading.output.verdict == "resolved" and not bent <= kept:
         return ()
     return tuple(sorted(kept))
 

@@ -1,7 +1,7 @@
 """Where a trial's samples come from."""
 
 import threading
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -22,17 +22,21 @@ class WorkingRows:
     def __len__(self) -> int:
         return len(self._points)
 
+    def _of_blocks(self, count: int, block: Callable[[slice], FloatArray]) -> FloatArray:
+        working = np.empty((count, self.shape[1]))
+        for part in (slice(start, start + _BLOCK) for start in range(0, count, _BLOCK)):
+            working[part] = self._units.working(self._units.unit(block(part)))
+        return working
+
     def take(self, rows: np.ndarray, axis: int = 0) -> FloatArray:
-        taken, flat = np.empty((rows.size, self.shape[1])), rows.ravel()
-        for start in range(0, len(flat), _BLOCK):
-            block = self._points.take(flat[start : start + _BLOCK], axis=0)
-            taken[start : start + _BLOCK] = self._units.working(self._units.unit(block))
+        flat = rows.ravel()
+        taken = self._of_blocks(len(flat), lambda part: self._points.take(flat[part], axis=0))
         return taken.reshape(*rows.shape, self.shape[1])
 
     __getitem__ = take
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> FloatArray:
-        return self.take(np.arange(len(self)))
+        return self._of_blocks(len(self), self._points.__getitem__)
 
 
 class Draw(NamedTuple):
