@@ -104,7 +104,8 @@ def test_runs_uncached_where_nothing_can_be_written(tmp_path):
     package = shutil.copytree(
         Path(ddd_numba.__file__).parent, tmp_path / "ddd_numba", ignore=lambda *_: ["__pycache__"]
     )
-    (package / "__pycache__").touch()  # A file in the folder's place stops root too.
+    for module in list(package.rglob("__init__.py")):
+        (module.parent / "__pycache__").touch()  # A file in the folder's place stops root too.
     nowhere = package / "__pycache__" / "home"
     code = f"import ddd_ref as ddd, ddd_numba; {CALL.format('numba')}; print(ddd_numba.__file__)"
     variables = dict.fromkeys(["HOME", "XDG_CACHE_HOME", "DDD_REF_CACHE"], nowhere)

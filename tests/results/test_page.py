@@ -37,7 +37,7 @@ def show(browser, tmp_path):
 def hostile():
     values = np.c_[(POINTS**2).sum(axis=1), np.random.default_rng(1).normal(size=600), np.zeros(600)]
     points = pd.DataFrame(POINTS * [1e-9, 1e3] + [0, 4.5e6], columns=INPUTS)
-    return ddd.diagnose(points, pd.DataFrame(values, columns=OUTPUTS), trials=20, suggest=2, rng=0)
+    return ddd.diagnose(points, pd.DataFrame(values, columns=OUTPUTS), suggest=2, rng=0)
 
 
 def test_the_page_of_a_run(browser, tmp_path, capsys):
