@@ -1,6 +1,7 @@
 """From left-out samples to the error at the queries."""
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -53,6 +54,12 @@ def error_estimate(holdout: Holdout, output: int, smoothness: float) -> Estimate
     doubt = math.hypot(_SCALING_DOUBT, _FEW_SAMPLES / math.sqrt(len(holdout.rows)))
     found = weighted_size(holdout, holdout.residuals[:, output] * shrinkage, holdout.query_weights, doubt)
     return found._replace(value=float(found.value * holdout.unit[output]))
+
+
+def open_interval(holdout: Holdout, output: int, smoothness: Iterable[float]) -> list[float] | None:
+    """The error's interval where any of these degrees of smoothness may be the true one."""
+    ends = [end for each in smoothness if (found := error_estimate(holdout, output, each)) for end in found.interval()]
+    return [min(ends), max(ends)] if ends else None
 
 
 def gap_ratio(holdout: Holdout) -> float:

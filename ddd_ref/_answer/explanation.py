@@ -17,6 +17,8 @@ _MEANINGS = {
 }
 _NAMED_INPUTS = 6
 LOUD = 0.3  # of the output's spread. Under more scatter than this, an input's effect can hide.
+_BEYOND_NOISE = 1.5  # Residuals of a few points can exceed the repeats' noise by this factor, by chance.
+_WORTH_TELLING = 0.1  # of the output's spread, which is 1% of its variance
 _ROUNDING = 1e-4  # of the output's spread
 
 
@@ -37,12 +39,23 @@ def _with_shares(effects: list[Effect], first: bool) -> str:
     return listed(names[:_NAMED_INPUTS] + [f"{len(names) - _NAMED_INPUTS} more"] * (len(names) > _NAMED_INPUTS))
 
 
-def _inputs(output: Output, spread: float) -> list[str]:
+def _hides_an_effect(reading: Reading, spread: float) -> bool:
+    """Whether repeats show that much of what no input explains is no noise."""
+    noise = reading.output.noise
+    if noise is None or noise.basis != "replicates":
+        return False
+    return reading.unexplained > max(_WORTH_TELLING * spread, _BEYOND_NOISE * noise.interval[1])
+
+
+def _inputs(reading: Reading, spread: float) -> list[str]:
+    output, hides = reading.output, _hides_an_effect(reading, spread)
     if len(output.effects) < 2 or not spread:
         return []
     curved, linear, idle = (
         [e for e in output.effects if e.role == role] for role in ("curved", "linear", "negligible")
     )
+    if hides and not curved and not linear:
+        return ["The points differ more than repeats do, but are too sparse to tell which inputs cause that."]
     if not curved and not linear:
         return ["No input has an effect that stands out from the scatter."]
     kinds = [f"curved in {_with_shares(curved, True)}"] if curved else []
@@ -52,8 +65,8 @@ def _inputs(output: Output, spread: float) -> list[str]:
         names = listed([effect.input for effect in idle]) if len(idle) <= 3 else f"the other {len(idle)} inputs"
         loud = output.noise is not None and output.noise.estimate > LOUD * spread
         hidden = f" No effect of {names} stands out from the scatter, but one finer than the spacing would not."
-        text += hidden if loud else f" It hardly depends on {names}."
-    return [text]
+        text += f" No effect of {names} shows." if hides else hidden if loud else f" It hardly depends on {names}."
+    return [text + " But the points differ by more than that and the noise explain, so any input may do more." * hides]
 
 
 def _is_plain(noise: Noise) -> bool:
@@ -114,7 +127,7 @@ def _parts(reading: Reading) -> tuple[list[str], str, list[str]]:
     if (share := lead.output.resolved_share) is not None and share < 1:
         rest.append(f"As little as {100 * share:.3g}% of the {lead.evidence.noun} is still resolved.")
     rest += next_step(lead, noise if noise and _is_plain(noise) else None)
-    return _inputs(reading.output, spread), _verdict(lead, noise, where), rest
+    return _inputs(reading, spread), _verdict(lead, noise, where), rest
 
 
 def explain(reading: Reading) -> list[str]:

@@ -74,11 +74,15 @@ def with_replicates(reading: Reading, scatter: Replicates | None) -> Reading:
 
 
 def _within_error(noise: Noise, output: Output) -> Noise:
-    """Residuals also hold what their fit missed. Where the mesh does better, its error is the closer bound."""
+    """Residuals also hold what their fit missed. Where the mesh does better, its error is the closer bound.
+
+    Without a verdict, that error may be low only because it was scaled down as that of a smooth function.
+    """
     if noise.basis != "residuals" or output.error_estimate is None or output.error_interval is None:
         return noise
     (low, high), error, most = noise.interval, output.error_estimate, output.error_interval[1]
-    estimate, high = (min(noise.estimate, most), high) if low > error else (min(noise.estimate, error), min(high, most))
+    bound = most if low > error or output.verdict == "inconclusive" else error
+    estimate, high = min(noise.estimate, bound), high if low > error else min(high, most)
     return Noise(estimate, [low / (noise.estimate or 1.0) * estimate, high], noise.basis)
 
 
@@ -87,6 +91,9 @@ def _raised_to(reading: Reading, noise: Noise | None) -> Reading:
     floor = max(output.noise_level or 0.0, noise.estimate if noise else 0.0)
     if output.error_estimate is not None and output.error_estimate < floor:
         reading = reading.with_error(floor)
+        if noise and output.error_interval and (moved := reading.output.error_interval):
+            most = math.hypot(output.error_interval[1], max(noise.interval[1], floor))
+            reading = reading.changed(error_interval=[moved[0], min(moved[1], most)])
     if noise and noise.interval[0] > (reading.evidence.target_error or math.inf):
         reading = reading.changed(samples_needed=None)
     if noise and (bounds := reading.output.error_interval):

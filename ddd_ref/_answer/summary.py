@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from .._method.schedule import is_tiny
 from .._method.trial import Outcome
 from .._results.result import ChangeMap, Forecast, Level, Output, Spread
 from ..protocol import FloatArray
-from .errors import error_estimate
+from .errors import error_estimate, open_interval
 from .evidence import Evidence, Reading
 from .holdout import local_errors
 from .maps import change_maps
@@ -147,7 +148,9 @@ def _without_a_rate(evidence: Evidence, output: int, name: str) -> Reading:
     outside = 1 - float(evidence.holdout.query_weights.any())
     level = Level(size, spacing, outside, None, None, None, None, None, None, [], [], _group_count(evidence, size))
     found = Output(name, "inconclusive", None, None, None, None, None, None, None, None, [], [], [level], [])
-    found = dataclasses.replace(found, error_estimate=error and error.value, error_interval=error and error.interval())
+    if error and not is_tiny(size, len(evidence.meshed)):
+        bounds = open_interval(evidence.holdout, output, (0.0, 1.0))
+        found = dataclasses.replace(found, error_estimate=error.value, error_interval=bounds)
     cells = "" if evidence.samples.cells is None else ", once they are split by the discrete inputs"
     doubt = f"{size:,} samples are too few for a rate in {len(evidence.meshed)} input(s){cells}"
     return Reading(found, evidence, output, doubt)
@@ -167,6 +170,7 @@ def summarise(evidence: Evidence, output: int, name: str) -> Reading:
     # Where many more queries are outside than at the finest level, a rate tells more of the hull than of the function.
     telling = [level for level in levels if level.outside < levels[-1].outside + 0.2]
     error = error_estimate(evidence.holdout, output, smoothness(rate))
+    possible = (bounds or [0.0, 2.0]) if answer == "inconclusive" else [rate]
     found = Output(
         name=name,
         verdict=answer,
@@ -175,7 +179,7 @@ def summarise(evidence: Evidence, output: int, name: str) -> Reading:
         gradient_rate=_mean(_finest(trials["gradient_rate"], output)),
         noise_level=_noise_level(evidence, output) if answer == "unresolved" else None,
         error_estimate=error and error.value,
-        error_interval=error and error.interval(),
+        error_interval=open_interval(evidence.holdout, output, map(smoothness, possible)),
         crossing=crossing(telling, evidence.all_sides, evidence.ruler.length(evidence.boxes[0])),
         samples_needed=None,
         resolved_share=_resolved_share(evidence, output, scale) if answer == "resolved" else None,

@@ -1,6 +1,7 @@
 """Add to the readings which inputs matter, the noise, and the diagnosis on only the inputs that need a mesh."""
 
 import dataclasses
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,10 +11,11 @@ from .._answer.explanation import LOUD
 from .._answer.summary import maps_of
 from .._base.settings import Execution, TableSettings
 from .._effects import Finder, Findings, explore
+from .._method.schedule import is_tiny
 from .._method.sources import LARGE_TABLE
 from .._results.result import Effect, Noise
 from .._structure.inputs import Inputs
-from .._structure.layout import lay_out
+from .._structure.layout import Layout, lay_out
 from .._structure.nearby import codes_of
 from ..protocol import Backend, FloatArray, InputError, IntArray
 from .directions import aside, read_layout, row_study
@@ -27,10 +29,18 @@ def _codes(inputs: Inputs, rows: IntArray | slice) -> IntArray | None:
     return np.column_stack(columns) if columns else None
 
 
+def _is_small_factorial(layout: Layout) -> bool:
+    """Its means are too few to judge a term by, but its repeats do that. Elsewhere one input could fit every mean."""
+    inputs, size = layout.inputs, len(layout.points)
+    if not (layout.replicates and layout.replicates.shows_noise and is_tiny(size, len(inputs.continuous))):
+        return False
+    return math.prod(len(np.unique(inputs.table.array[:, j])) for j in inputs.continuous + inputs.discrete) == size
+
+
 def _explored(study: Study, inputs: Inputs, values: FloatArray, how: tuple[Backend, Execution]) -> list[Findings]:
     layout = study.layout
     rows, groups = slice(None), layout.groups.labels if layout and layout.groups else None
-    if layout and layout.replicates is not None:
+    if layout and layout.replicates is not None and not _is_small_factorial(layout):
         rows, values = layout.rows, layout.values  # type: ignore[assignment]
     unit, cells = inputs.unit(inputs.continuous, rows), _codes(inputs, rows)
     return with_locator(
@@ -48,14 +58,21 @@ def _two_inputs(chosen: Sequence[int], inputs: Inputs, effects: list[Effect]) ->
     return sorted([*chosen, *others[: max(2 - len(chosen), 0)]])
 
 
+def _is_a_plane(reading: Reading, found: Findings) -> bool:
+    """One passes through any few samples, and says nothing of the repeats whose means they are."""
+    evidence, noise = reading.evidence, reading.output.noise
+    if len(evidence.samples.points) < 2 * (len(found.roles) + 1) or (noise and noise.basis == "replicates"):
+        return False
+    return "curved" not in found.roles and found.noise <= _EXACT * evidence.spreads[reading.column]
+
+
 def _with_findings(reading: Reading, found: Findings, inputs: Inputs) -> Reading:
     """An input that was left out for adding no dimension is negligible, since nothing is lost without it."""
     known = dict(zip(inputs.continuous + inputs.discrete, zip(found.roles, found.shares, strict=True), strict=True))
     effects = [Effect(name, *known.get(j, ("negligible", 0.0))) for j, name in enumerate(inputs.table.names)]
     noise = reading.output.noise or Noise(found.noise, list(found.noise_interval), "residuals")
-    reading = reading.changed(effects=effects, noise=noise)
-    is_plane = "curved" not in found.roles and found.noise <= _EXACT * reading.evidence.spreads[reading.column]
-    if is_plane and not reading.evidence.trials and reading.evidence.across is None:
+    reading = reading.changed(effects=effects, noise=noise)._replace(unexplained=found.noise)
+    if not reading.evidence.trials and reading.evidence.across is None and _is_a_plane(reading, found):
         return reading.changed(verdict="linear", change_maps=[])._replace(doubt=None)
     mapped = _two_inputs([j for j in inputs.continuous if effects[j].role != "negligible"], inputs, effects)
     is_loud = found.noise > LOUD * reading.evidence.spreads[reading.column]

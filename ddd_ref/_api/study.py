@@ -23,7 +23,7 @@ from .._method.meshes import Locator
 from .._method.normalisation import Normalisation
 from .._method.pooling import stack_trials
 from .._method.queries import Queries
-from .._method.schedule import Ruler
+from .._method.schedule import Ruler, is_tiny
 from .._method.sources import Source, TableSource
 from .._method.trial import Outcome, Plan, run_trial
 from .._structure.layout import Layout, group_noun
@@ -33,7 +33,6 @@ from ..protocol import Backend, FloatArray, InputError, IntArray
 T = TypeVar("T")
 
 _PILOT_TRIALS = 4  # A rate needs half of all trials to have one.
-_FEWEST_EXPLORED = 30  # samples. Fewer show neither an input's effect nor the noise.
 
 
 class Study(NamedTuple):
@@ -154,10 +153,11 @@ def with_trials(evidence: Evidence, study: Study, outcomes: Sequence[Outcome]) -
 
 
 def needs_a_rate(study: Study, samples: int) -> bool:
-    """Without one, the inputs' effects and the noise are still an answer, unless the caller asked for certain sizes."""
+    """Without one, the effects or the noise of repeats are still an answer, unless certain sizes were asked for."""
     settings = study.settings
     asked = settings.first_size or settings.growth or settings.schedule == "paper" or len(study.boxes) > 1
-    return bool(asked) or samples < max(_FEWEST_EXPLORED, 2 * (study.ruler.dim + 1))
+    scatter = study.layout and study.layout.replicates
+    return bool(asked) or (is_tiny(samples, study.ruler.dim) and not (scatter and scatter.shows_noise))
 
 
 def check_answered(study: Study, readings: list[Reading]) -> None:

@@ -53,6 +53,11 @@ def _constant_sizes(first: int, last: int, ratio: float, most: int) -> list[int]
     return sizes[::-1]
 
 
+def is_tiny(samples: int, dim: int) -> bool:
+    """Of so few samples, only one or two may lie inside the hull of the others, and their residuals say nothing."""
+    return samples < max(30, 2 * (dim + 1))
+
+
 def plan_sizes(available: int, dim: int, settings: Settings, cells: float = 1) -> tuple[list[int], FloatArray]:
     """The sizes of the levels, and the base of each rate's logarithm. Each of the ``cells`` has a mesh of its own."""
     growth = settings.growth or 2 ** (1 / dim)

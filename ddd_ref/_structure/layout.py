@@ -130,11 +130,24 @@ def _holes_note(holes: list[Hole], units: Normalisation, names: list[str]) -> st
     return f"The table has a hole: rows are missing around {place}{others}."
 
 
+def _two_level_notes(unit: FloatArray, names: list[str]) -> list[str]:
+    """The first rows rule out most inputs."""
+
+    def at_the_ends(column: FloatArray) -> bool:
+        return bool(np.all(np.abs(column - 0.5) > 0.5 - 1e-9))
+
+    found = [name for name, own in zip(names, unit.T, strict=True) if at_the_ends(own[:64]) and at_the_ends(own)]
+    return [
+        f"Only two values of {in_words(found)} were sampled, and those show no bend between them: 'linear' and "
+        "'negligible' compare the two alone. Add runs at a value in between."
+    ] * bool(found)
+
+
 def lay_out(inputs: Inputs, values: FloatArray, settings: TableSettings, seed: int) -> Layout:
     names, points = inputs.names(inputs.continuous), inputs.points()
     units = Normalisation.of(checked_box(Columns(points, names)), settings.rescale)
     unit, cells, labels, rows, scatter = units.unit(points), inputs.cells(), inputs.groups, None, None
-    notes = stretch_notes(unit, names)
+    notes = stretch_notes(unit, names) + _two_level_notes(unit, names)
     if (repeats := find_repeats(kept_apart(unit, cells), settings.merge_distance)) is not None:
         scatter, rows = replicates(repeats, values), repeats.kept(np.arange(len(unit)))
         unit, values = repeats.averaged(unit), repeats.averaged(values)

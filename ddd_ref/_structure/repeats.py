@@ -47,6 +47,10 @@ class Replicates(NamedTuple):
     def enough(self) -> bool:
         return self.freedom >= _LEAST_REPEATS
 
+    @property
+    def shows_noise(self) -> bool:
+        return self.enough and bool(self.deviation.any())
+
 
 def _candidates(unit: FloatArray, distance: float) -> IntArray:
     """Close points are close along any line, so one sort within the slabs across a second rules out nearly all."""
