@@ -51,6 +51,7 @@ class Reading(NamedTuple):
     without_suspects: "Reading | None" = None
     reduced: "Reading | None" = None
     kept: tuple[str, ...] = ()  # the inputs of the reduced one
+    unsure_scaling: bool = False  # whether the error may be low only for being scaled as a smooth function's
     unexplained: float = 0.0  # the standard deviation that the inputs' effects leave of the samples
 
     @property

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._base.text import number
-from .._results.result import Noise, Output
+from .._results.result import Noise
 from .._structure.repeats import Replicates
 from .errors import gap_ratio
 from .evidence import Reading
@@ -73,15 +73,13 @@ def with_replicates(reading: Reading, scatter: Replicates | None) -> Reading:
     )
 
 
-def _within_error(noise: Noise, output: Output) -> Noise:
-    """Residuals also hold what their fit missed. Where the mesh does better, its error is the closer bound.
-
-    Without a verdict, that error may be low only because it was scaled down as that of a smooth function.
-    """
+def _within_error(noise: Noise, reading: Reading) -> Noise:
+    """Residuals also hold what their fit missed. Where the mesh does better, its error is the closer bound."""
+    output = reading.output
     if noise.basis != "residuals" or output.error_estimate is None or output.error_interval is None:
         return noise
     (low, high), error, most = noise.interval, output.error_estimate, output.error_interval[1]
-    bound = most if low > error or output.verdict == "inconclusive" else error
+    bound = most if low > error or reading.unsure_scaling else error
     estimate, high = min(noise.estimate, bound), high if low > error else min(high, most)
     return Noise(estimate, [low / (noise.estimate or 1.0) * estimate, high], noise.basis)
 
@@ -109,6 +107,6 @@ def above_noise(reading: Reading) -> Reading:
         return _raised_to(reading._replace(without_suspects=clean), clean.output.noise)
     noise = reading.output.noise
     for part in filter(None, (reading, reading.reduced)):
-        noise = noise and _within_error(noise, part.output)
+        noise = noise and _within_error(noise, part)
     reduced = reading.reduced and _raised_to(reading.reduced, noise)
     return _raised_to(reading.changed(noise=noise)._replace(reduced=reduced), noise)

@@ -14,7 +14,7 @@ from .errors import error_estimate, open_interval
 from .evidence import Evidence, Reading
 from .holdout import local_errors
 from .maps import change_maps
-from .verdict import Scale, bands, crossing, forecast, interval, smoothness, verdict
+from .verdict import Scale, bands, crossing, forecast, interval, possible_smoothness, smoothness, verdict
 
 # Without a rate, an output counts as smooth if left-out samples are missed by less than this share of its spread.
 _PREDICTABLE = 0.3
@@ -153,7 +153,7 @@ def _without_a_rate(evidence: Evidence, output: int, name: str) -> Reading:
         found = dataclasses.replace(found, error_estimate=error.value, error_interval=bounds)
     cells = "" if evidence.samples.cells is None else ", once they are split by the discrete inputs"
     doubt = f"{size:,} samples are too few for a rate in {len(evidence.meshed)} input(s){cells}"
-    return Reading(found, evidence, output, doubt)
+    return Reading(found, evidence, output, doubt, unsure_scaling=True)
 
 
 def summarise(evidence: Evidence, output: int, name: str) -> Reading:
@@ -170,7 +170,7 @@ def summarise(evidence: Evidence, output: int, name: str) -> Reading:
     # Where many more queries are outside than at the finest level, a rate tells more of the hull than of the function.
     telling = [level for level in levels if level.outside < levels[-1].outside + 0.2]
     error = error_estimate(evidence.holdout, output, smoothness(rate))
-    possible = (bounds or [0.0, 2.0]) if answer == "inconclusive" else [rate]
+    possible = possible_smoothness(answer, rate, bounds, scale)
     found = Output(
         name=name,
         verdict=answer,
@@ -179,7 +179,7 @@ def summarise(evidence: Evidence, output: int, name: str) -> Reading:
         gradient_rate=_mean(_finest(trials["gradient_rate"], output)),
         noise_level=_noise_level(evidence, output) if answer == "unresolved" else None,
         error_estimate=error and error.value,
-        error_interval=open_interval(evidence.holdout, output, map(smoothness, possible)),
+        error_interval=open_interval(evidence.holdout, output, possible),
         crossing=crossing(telling, evidence.all_sides, evidence.ruler.length(evidence.boxes[0])),
         samples_needed=None,
         resolved_share=_resolved_share(evidence, output, scale) if answer == "resolved" else None,
@@ -188,4 +188,5 @@ def summarise(evidence: Evidence, output: int, name: str) -> Reading:
         levels=levels,
         change_maps=[] if linear else maps_of(evidence, output, evidence.meshed),
     )
-    return Reading(dataclasses.replace(found, samples_needed=_samples_needed(evidence, found, scale)), evidence, output)
+    found = dataclasses.replace(found, samples_needed=_samples_needed(evidence, found, scale))
+    return Reading(found, evidence, output, unsure_scaling=len(possible) > 1)

@@ -21,6 +21,10 @@ class Scale(NamedTuple):
         """On thin or clustered points every rate reads high. The margin keeps chance from moving the scale."""
         return cls(max(2.0, (smooth_rate or 0.0) - 0.15))
 
+    @property
+    def reads_high(self) -> bool:
+        return self.smooth > 2.2
+
     def reading(self, rate: float) -> str:
         return "resolved" if rate >= 0.85 * self.smooth else "unresolved" if rate <= 0.3 else "partial"
 
@@ -28,6 +32,13 @@ class Scale(NamedTuple):
 def smoothness(rate: float | None) -> float:
     """1 if the error goes with the square of the spacing, and 0 if it does not depend on it."""
     return min(max((rate or 0.0) / 2, 0.0), 1.0)
+
+
+def possible_smoothness(answer: str, rate: float | None, bounds: list[float] | None, scale: Scale) -> list[float]:
+    """Without a verdict, the whole interval counts. Where all rates read high, one of 2 may well be that of noise."""
+    ends = (bounds or [0.0, 2.0]) if answer == "inconclusive" else []
+    noisy = [0.0] if answer in ("inconclusive", "partial") and scale.reads_high else []
+    return [smoothness(each) for each in (rate, *ends, *noisy)]
 
 
 def interval(rates: FloatArray, between: float) -> list[float] | None:

@@ -33,7 +33,7 @@ def _suggestions(study: Study, readings: list[Reading]) -> list[list[float]]:
 
 def _rate_notes(study: Study, smooth: float | None) -> list[str]:
     notes = []
-    if Scale.from_probe(smooth).smooth > 2.2:
+    if Scale.from_probe(smooth).reads_high:
         notes.append(f"On these points a plain smooth function reads {smooth:.1f}, not 2. The verdicts allow for that.")
     if study.settings.schedule == "paper" and smooth is not None and smooth < 1.8:
         notes.append(f"The paper's schedule lowers every rate: a plain smooth function reads {smooth:.1f} here.")

@@ -25,12 +25,25 @@ def given(arguments: Namespace, kind: type) -> dict[str, Any]:
     return {field.name: getattr(arguments, field.name) for field in dataclasses.fields(kind) if field.name in arguments}
 
 
+@contextlib.contextmanager
+def naming_lost_rows(samples: FileSamples) -> Iterator[None]:
+    """A file may have too few samples only because one column is nearly empty."""
+    try:
+        yield
+    except InputError as error:
+        lost = [note for note in samples.notes if note.startswith("Left out for a missing")]
+        if not lost or "too few" not in str(error):
+            raise
+        raise InputError(f"{error}. {lost[0]} Choose fuller columns with --inputs and --outputs.") from None
+
+
 def read_table(
     arguments: Namespace, groups: str | None = None, discrete: str | None = None
 ) -> tuple[FileSamples, Columns, ReadOptions]:
     options = ReadOptions(**given(arguments, ReadOptions))
     samples = read_samples(arguments.file, options, groups, discrete)
-    return samples, Columns(as_points(samples.points).array, samples.inputs, samples.categories), options
+    with naming_lost_rows(samples):
+        return samples, Columns(as_points(samples.points).array, samples.inputs, samples.categories), options
 
 
 @contextlib.contextmanager

@@ -24,7 +24,7 @@ from .._geometry.registry import logger
 from .._reading import ReadOptions, read_queries
 from .._results.result import Diagnosis, json_text, load
 from ..protocol import FloatArray, InputError
-from .arguments import CHECKPOINT, given, read_table, refuse_to_overwrite, running, save
+from .arguments import CHECKPOINT, given, naming_lost_rows, read_table, refuse_to_overwrite, running, save
 from .console import notice, progress_bar
 
 
@@ -98,7 +98,8 @@ def run(arguments: Namespace) -> int:
 
     def diagnose(backend: str, rng: int, **how: Any) -> Diagnosis:
         origin = Origin(samples.notes, samples.rows, samples.dropped, samples.place, samples.unused, samples.labels)
-        found = diagnose_columns(points, values, backend, rng, options | how, origin)
+        with naming_lost_rows(samples):
+            found = diagnose_columns(points, values, backend, rng, options | how, origin)
         return dataclasses.replace(found, settings=found.settings | {"groups": column})
 
     return _carry_out(arguments, diagnose)

@@ -97,3 +97,22 @@ def test_a_hole_is_named_counted_and_filled(rng):
     assert found.outputs[0].verdict == "inconclusive"
     assert 0.5 < found.outputs[0].error_estimate / error < 2
     assert (np.hypot(*(np.array(found.suggestions) - 0.5).T) < 0.2).all()
+
+
+@pytest.mark.parametrize("filled", [2, 12])
+def test_a_nearly_empty_column_is_named_as_the_cause_of_too_few_samples(rng, tmp_path, capsys, filled):
+    rows = [f"{a},{b if k < filled else ''},{f}" for k, (a, b, f) in enumerate(rng.random((100, 3)))]
+    (tmp_path / "gaps.csv").write_text("\n".join(["a,b,f", *rows]))
+    assert main(["run", str(tmp_path / "gaps.csv")]) == 2
+    assert f"({100 - filled} in 'b')" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("seed", [17, 34, 37, 40])
+def test_noise_is_not_scaled_away_where_every_rate_reads_high(seed):
+    """Six instruments measure the same few standards. With these seeds the noisy output has a rate near 2."""
+    rng = np.random.default_rng(seed)
+    level = np.repeat([0, 0, 0, 0, 10, 20, 30, 50, 80, 100, 150, 200], 7)
+    points = level[:, None] + 2.5 * rng.standard_normal((84, 6))
+    output = ddd.diagnose(points, level + level**2 / 400 + 3 * rng.standard_normal(84), trials=30, rng=0).outputs[0]
+    assert output.rate > 1.5
+    assert output.error_estimate >= output.noise.estimate == pytest.approx(3, rel=0.25)
