@@ -13,6 +13,7 @@ from .nearby import Neighbourhoods, PlaneFits, some_rows
 # scatter. In the tuning family's smooth, noisy and jumping outputs, no row was 4 times on both counts.
 _FAR_BEYOND = 6.0
 _MOST_SHARE = 0.05  # More rows than this are a feature of the function, not a few accidents.
+_MISPLACED = 0.1  # of the distance to the farthest neighbour
 _ROUNDS = 6
 _ROUNDING = 1e-9  # of an output's largest size
 _ALL_ROWS_UP_TO = 150_000  # coordinates. Of a larger table, a sample and the most extreme values are examined.
@@ -62,21 +63,27 @@ def _peel(around: Neighbourhoods, values: FloatArray, scores: FloatArray, scatte
     return found
 
 
+def _confirmed(around: Neighbourhoods, column: FloatArray, rows: IntArray) -> tuple[IntArray, FloatArray]:
+    """The rows whose misses their places do not explain, and those misses."""
+    unit, set_aside = around.points, np.isin(np.arange(len(column)), rows)
+    fits = around.fit(np.column_stack([column, (unit**2).sum(axis=1), unit]), rows, set_aside)
+    (misses, bowl), (scatter, bowl_scatter) = np.abs(fits.residuals.T[:2]), fits.scatter.T[:2]
+    # A remote row is far from its neighbours' plane on any curve, as a bowl shows.
+    beyond = misses * bowl_scatter >= _FAR_BEYOND / 2 * scatter * bowl
+    # Neighbours that repeat one point fix no slope, so they miss even the row's coordinates.
+    reach = np.abs(unit[around.near[rows]] - unit[rows, None]).max(axis=(1, 2))
+    is_placed = np.abs(fits.residuals[:, 2:]).max(axis=1) <= _MISPLACED * reach
+    beyond = np.where(is_placed, beyond, misses > np.ptp(column[~set_aside]))
+    return rows[beyond], misses[beyond]
+
+
 def _among(unit: FloatArray, cells: IntArray | None, values: FloatArray) -> list[Suspects]:
     around, scales, found = Neighbourhoods(unit, cells), unit_scale(values), []
     everywhere = around.fit(values / scales, np.arange(len(unit)))
     for k, scores in enumerate(_scores(everywhere).T * around.in_own_cell):
         column = values[:, k, None] / scales[k]
         rows = _peel(around, column, scores, everywhere.scatter[:, k])
-        misses = np.empty(0)
-        if len(rows):
-            fits = around.fit(
-                np.column_stack([column, (unit**2).sum(axis=1)]), rows, np.isin(np.arange(len(unit)), rows)
-            )
-            (misses, bowl), (scatter, bowl_scatter) = np.abs(fits.residuals.T), fits.scatter.T
-            # A remote row is far from its neighbours' plane on any curve, as a bowl shows.
-            beyond = misses * bowl_scatter >= _FAR_BEYOND / 2 * scatter * bowl
-            rows, misses = rows[beyond], misses[beyond]
+        rows, misses = _confirmed(around, column, rows) if len(rows) else (rows, np.empty(0))
         found.append(Suspects(rows, float(np.sqrt(np.mean(misses**2)) * scales[k])) if len(rows) else _NONE)
     return found
 

@@ -116,3 +116,13 @@ def test_noise_is_not_scaled_away_where_every_rate_reads_high(seed):
     output = ddd.diagnose(points, level + level**2 / 400 + 3 * rng.standard_normal(84), trials=30, rng=0).outputs[0]
     assert output.rate > 1.5
     assert output.error_estimate >= output.noise.estimate == pytest.approx(3, rel=0.25)
+
+
+def test_a_lone_row_among_repeats_is_a_suspect_only_if_its_value_is_wrong():
+    counts = np.where(np.arange(40) % 10 == 5, 1, 30)
+    points = np.cumsum(np.tile([1.0, 1.5], 20)).repeat(counts)[:, None]
+    values = 3 - 2 * points[:, 0]
+    output = ddd.diagnose(points, values, trials=5, rng=0).outputs[0]
+    assert (output.verdict, output.suspects) == ("linear", [])
+    values[[40, 150]] = -999
+    assert ddd.diagnose(points, values, trials=5, rng=0).outputs[0].suspects == [40, 150]
