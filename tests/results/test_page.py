@@ -66,6 +66,8 @@ def test_the_reduced_diagnosis_leads(show, reactor):
     page, output = show(reactor.to_html()), reactor.outputs[0]
     assert page.each("h1")[0].startswith(f"yield: {output.reduced.verdict} in pressure and temperature rate")
     assert float(page.each(".figures strong")[0]) == pytest.approx(output.reduced.error_estimate, rel=0.005)
+    ends = page.each(".figures dd", "e.lastChild.textContent")[0].split(" to ")
+    assert list(map(float, ends)) == pytest.approx(output.reduced.error_interval, rel=0.05)
     assert f"In all inputs the verdict is {output.verdict}" in page.value("document.body.innerText")
     # The dots, read against the chart's own lines for noise and resolved.
     first = ".charts figure:first-child"

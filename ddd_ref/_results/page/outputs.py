@@ -51,7 +51,7 @@ def all_outputs(diagnosis: Diagnosis, linked: bool) -> Markup:
 def _figures(output: Output) -> Markup:
     shown = []
     if (error := _error(output)) is not None and output.verdict != "linear":
-        interval = None if output.reduced else output.error_interval
+        interval = (output.reduced or output).error_interval
         shown.append(("Error of interpolating", number(error), _between(interval) or "root mean square"))
     if noise := _noise(output):
         interval = output.noise.interval if output.noise and output.noise.interval[0] else None
