@@ -17,6 +17,8 @@ from .holdout import Holdout, Simplices, left_out, residuals_at, simplices_at
 # by gap is itself off by this much, in the logarithm, and more with few samples. See studies/engineering.py.
 _SHARED_SAMPLES, _SCALING_DOUBT, _FEW_SAMPLES = 2.0, 0.1, 1.0
 _RIM_ROWS = 2048
+# Without a rate, an output counts as smooth if left-out samples are missed by less than this share of its spread.
+PREDICTABLE = 0.3
 
 
 class Estimate(NamedTuple):

@@ -7,13 +7,14 @@ import numpy as np
 from .._base.text import number
 from .._results.result import Noise
 from .._structure.repeats import Replicates
-from .errors import gap_ratio
+from .errors import PREDICTABLE, error_estimate, gap_ratio
 from .evidence import Reading
 from .verdict import smoothness
 
 _DISAGREEMENT = 1.0  # between the intervals of the two finest rates. It is half the way from noise to resolved.
 _UNLIKE_GAPS = 3.0  # On the calibration study's scattered tables the ratio is at most 1.5.
 _HOLE_MATTERS = 1.5  # the factor by which holes must raise the error to overturn a verdict
+_POOR_TREND = 1.5  # the factor by which a trend must do worse than the mesh, for that not to be chance
 _FEW_MERGED = 0.05  # With less of the variance averaged away, the means are as good as the samples.
 
 
@@ -73,12 +74,25 @@ def with_replicates(reading: Reading, scatter: Replicates | None) -> Reading:
     )
 
 
+def _is_misfit(noise: Noise, reading: Reading) -> bool:
+    """A few groups allow a trend few terms. If it misses what the mesh predicts, it tells nothing of noise."""
+    evidence, column = reading.evidence, reading.column
+    if evidence.across is None or not reading.unsure_scaling:
+        return False
+    plain = error_estimate(evidence.holdout, column, 0.0)
+    if plain is None or plain.value > PREDICTABLE * evidence.spreads[column]:
+        return False
+    return noise.interval[0] == 0 or noise.estimate > _POOR_TREND * plain.value
+
+
 def _within_error(noise: Noise, reading: Reading) -> Noise:
     """Residuals also hold what their fit missed. Where the mesh does better, its error is the closer bound."""
     output = reading.output
     if noise.basis != "residuals" or output.error_estimate is None or output.error_interval is None:
         return noise
     (low, high), error, most = noise.interval, output.error_estimate, output.error_interval[1]
+    if _is_misfit(noise, reading):
+        return Noise(min(noise.estimate, error), [0.0, min(high, most)], noise.basis)
     bound = most if low > error or reading.unsure_scaling else error
     estimate, high = min(noise.estimate, bound), high if low > error else min(high, most)
     return Noise(estimate, [low / (noise.estimate or 1.0) * estimate, high], noise.basis)

@@ -10,14 +10,11 @@ from .._method.schedule import is_tiny
 from .._method.trial import Outcome
 from .._results.result import ChangeMap, Forecast, Level, Output, Spread
 from ..protocol import FloatArray
-from .errors import error_estimate, open_interval
+from .errors import PREDICTABLE, error_estimate, open_interval
 from .evidence import Evidence, Reading
 from .holdout import local_errors
 from .maps import change_maps
 from .verdict import Scale, bands, crossing, forecast, interval, possible_smoothness, smoothness, verdict
-
-# Without a rate, an output counts as smooth if left-out samples are missed by less than this share of its spread.
-_PREDICTABLE = 0.3
 
 
 def _number(value: Any) -> float | None:
@@ -142,7 +139,7 @@ def maps_of(evidence: Evidence, output: int, inputs: list[int]) -> list[ChangeMa
 
 def _without_a_rate(evidence: Evidence, output: int, name: str) -> Reading:
     size, plain = len(evidence.samples.points), error_estimate(evidence.holdout, output, 0.0)
-    smooth = plain is not None and plain.value < _PREDICTABLE * evidence.spreads[output]
+    smooth = plain is not None and plain.value < PREDICTABLE * evidence.spreads[output]
     error = error_estimate(evidence.holdout, output, float(smooth))
     spacing = evidence.ruler.spacing(evidence.boxes[0], size)
     outside = 1 - float(evidence.holdout.query_weights.any())

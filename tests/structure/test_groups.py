@@ -72,6 +72,18 @@ def test_every_layout_is_found_and_read_across(layout):
         assert 0.5 < records[name]["error"] < 2
 
 
+@pytest.mark.parametrize(("layout", "seed"), [("holes", 3), ("tilted holes", 2), ("tilted holes", 3)])
+def test_a_poor_trend_through_a_dozen_holes_does_not_raise_the_error(layout, seed):
+    smooth = run_case(FAMILIES["tuning"], layout, 12, seed, trials=30)[0]
+    assert smooth["function"] == "smooth"
+    assert 0.5 < smooth["error"] < 2
+
+
+@pytest.mark.parametrize(("layout", "count", "seed"), [("straight lines", 12, 102), ("holes", 25, 103)])
+def test_a_rate_that_reads_high_by_chance_does_not_lower_the_error(layout, count, seed):
+    assert min(record["error"] for record in run_case(FAMILIES["report"], layout, count, seed)) > 0.5
+
+
 @pytest.mark.parametrize("shape", SHAPES)
 def test_a_plain_table_has_no_structure(shape):
     assert not any(plain_case(FAMILIES["tuning"], shape, 3, 1000, seed=0).values())
