@@ -69,7 +69,7 @@ def _confirmed(around: Neighbourhoods, column: FloatArray, rows: IntArray) -> tu
     fits = around.fit(np.column_stack([column, (unit**2).sum(axis=1), unit]), rows, set_aside)
     (misses, bowl), (scatter, bowl_scatter) = np.abs(fits.residuals.T[:2]), fits.scatter.T[:2]
     # A remote row is far from its neighbours' plane on any curve, as a bowl shows.
-    beyond = misses * bowl_scatter >= _FAR_BEYOND / 2 * scatter * bowl
+    beyond = misses * bowl_scatter >= _FAR_BEYOND * scatter * np.maximum(bowl / 2, bowl_scatter)
     # Neighbours that repeat one point fix no slope, so they miss even the row's coordinates.
     reach = np.abs(unit[around.near[rows]] - unit[rows, None]).max(axis=(1, 2))
     is_placed = np.abs(fits.residuals[:, 2:]).max(axis=1) <= _MISPLACED * reach

@@ -126,3 +126,12 @@ def test_a_lone_row_among_repeats_is_a_suspect_only_if_its_value_is_wrong():
     assert (output.verdict, output.suspects) == ("linear", [])
     values[[40, 150]] = -999
     assert ddd.diagnose(points, values, trials=5, rng=0).outputs[0].suspects == [40, 150]
+
+
+def test_a_row_at_the_edge_of_a_cluster_is_no_suspect():
+    """Its neighbours' plane happens to fit a bowl there, so only their own scatter explains its miss."""
+    points = draw_points("clusters", np.random.default_rng([101, 2, 10_000]), 10_000, 2)
+    values = FAMILIES["report"].smooth(points)
+    assert ddd.diagnose(points, values, trials=3, rng=101).outputs[0].suspects == []
+    values[3843] += 0.1
+    assert ddd.diagnose(points, values, trials=3, rng=101).outputs[0].suspects == [3843]
