@@ -18,7 +18,7 @@ from .holdout import Holdout, Simplices, left_out, residuals_at, simplices_at
 _SHARED_SAMPLES, _SCALING_DOUBT, _FEW_SAMPLES = 2.0, 0.1, 1.0
 _RIM_ROWS = 2048
 # Without a rate, an output counts as smooth if left-out samples are missed by less than this share of its spread.
-PREDICTABLE = 0.3
+_PREDICTABLE = 0.3
 
 
 class Estimate(NamedTuple):
@@ -56,6 +56,12 @@ def error_estimate(holdout: Holdout, output: int, smoothness: float) -> Estimate
     doubt = math.hypot(_SCALING_DOUBT, _FEW_SAMPLES / math.sqrt(len(holdout.rows)))
     found = weighted_size(holdout, holdout.residuals[:, output] * shrinkage, holdout.query_weights, doubt)
     return found._replace(value=float(found.value * holdout.unit[output]))
+
+
+def predictable_error(holdout: Holdout, output: int, spread: float) -> float | None:
+    """The error without any scaling by gap, if it is so small that the output counts as smooth."""
+    plain = error_estimate(holdout, output, 0.0)
+    return plain.value if plain is not None and plain.value < _PREDICTABLE * spread else None
 
 
 def open_interval(holdout: Holdout, output: int, smoothness: Iterable[float]) -> list[float] | None:

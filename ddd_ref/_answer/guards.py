@@ -7,7 +7,7 @@ import numpy as np
 from .._base.text import number
 from .._results.result import Noise
 from .._structure.repeats import Replicates
-from .errors import PREDICTABLE, error_estimate, gap_ratio
+from .errors import gap_ratio, predictable_error
 from .evidence import Reading
 from .verdict import smoothness
 
@@ -79,10 +79,8 @@ def _is_misfit(noise: Noise, reading: Reading) -> bool:
     evidence, column = reading.evidence, reading.column
     if evidence.across is None or not reading.unsure_scaling:
         return False
-    plain = error_estimate(evidence.holdout, column, 0.0)
-    if plain is None or plain.value > PREDICTABLE * evidence.spreads[column]:
-        return False
-    return noise.interval[0] == 0 or noise.estimate > _POOR_TREND * plain.value
+    plain = predictable_error(evidence.holdout, column, evidence.spreads[column])
+    return plain is not None and (noise.interval[0] == 0 or noise.estimate > _POOR_TREND * plain)
 
 
 def _within_error(noise: Noise, reading: Reading) -> Noise:

@@ -10,7 +10,7 @@ from .._method.schedule import is_tiny
 from .._method.trial import Outcome
 from .._results.result import ChangeMap, Forecast, Level, Output, Spread
 from ..protocol import FloatArray
-from .errors import PREDICTABLE, error_estimate, open_interval
+from .errors import error_estimate, open_interval, predictable_error
 from .evidence import Evidence, Reading
 from .holdout import local_errors
 from .maps import change_maps
@@ -138,8 +138,8 @@ def maps_of(evidence: Evidence, output: int, inputs: list[int]) -> list[ChangeMa
 
 
 def _without_a_rate(evidence: Evidence, output: int, name: str) -> Reading:
-    size, plain = len(evidence.samples.points), error_estimate(evidence.holdout, output, 0.0)
-    smooth = plain is not None and plain.value < PREDICTABLE * evidence.spreads[output]
+    size = len(evidence.samples.points)
+    smooth = predictable_error(evidence.holdout, output, evidence.spreads[output]) is not None
     error = error_estimate(evidence.holdout, output, float(smooth))
     spacing = evidence.ruler.spacing(evidence.boxes[0], size)
     outside = 1 - float(evidence.holdout.query_weights.any())
