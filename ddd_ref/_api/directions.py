@@ -10,11 +10,12 @@ from .._answer.evidence import Evidence, Reading
 from .._answer.guards import guarded, with_holes, with_replicates
 from .._answer.summary import summarise
 from .._answer.verdict import Scale
+from .._base.checks import TooFewSamples
 from .._base.seeds import stream
 from .._base.settings import Execution, TableSettings, digest
 from .._base.text import number
 from .._geometry.coordinates import sides
-from .._method.schedule import Ruler, TooFewSamples, plan_counts, plan_sizes
+from .._method.schedule import Ruler, plan_counts, plan_sizes
 from .._method.sources import TableSource
 from .._structure.groups import Groups
 from .._structure.layout import Layout, group_noun

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 from numpy.typing import ArrayLike
 
 from .._answer.evidence import Reading
-from .._base.checks import Columns, default_outputs
+from .._base.checks import Columns, TooFewSamples, default_outputs
 from .._base.seeds import as_seed
 from .._base.settings import Execution, TableSettings, split_options
 from .._geometry.choice import with_backend
-from .._method.schedule import TooFewSamples, plan_sizes
+from .._method.schedule import plan_sizes
 from .._reading.table import quoted
 from .._results.result import Diagnosis
 from .._structure.inputs import Inputs, Labels, discrete_names, sort_inputs
 from .._structure.layout import Layout, lay_out
-from ..protocol import Backend, FloatArray, InputError, IntArray
+from ..protocol import Backend, FloatArray, IntArray
 from .concluding import conclude
 from .directions import aside, read_layout, row_study
 from .failed_runs import with_suspects
@@ -43,7 +43,7 @@ def _check_enough(study: Study, layout: Layout, merged: int) -> None:
             plan_sizes(len(layout.points), study.ruler.dim, study.settings)
         except TooFewSamples as error:
             after = f"after merging {merged:,} repeated or nearly repeated points, " * bool(merged)
-            raise InputError(f"{after}{error}") from None
+            raise TooFewSamples(f"{after}{error}") from None
 
 
 def _facts(layout: Layout, origin: Origin) -> dict[str, Any]:

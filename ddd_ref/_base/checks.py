@@ -14,6 +14,10 @@ from ..protocol import FloatArray, InputError
 from . import limits
 
 
+class TooFewSamples(InputError):
+    """There are not enough for one simplex, or for the three sizes of one rate."""
+
+
 class Columns(NamedTuple):
     """A checked table. ``array`` may be the caller's own, so it is never written to.
 
@@ -87,7 +91,7 @@ def as_points(points: ArrayLike) -> Columns:
     check_limit(dim, limits.DIMENSIONS, "inputs (columns of points)")
     check_limit(size, limits.ROWS, "samples")
     if size <= dim:
-        raise InputError(f"too few points: {size}, and a simplex in {dim} dimension(s) needs {dim + 1}")
+        raise TooFewSamples(f"too few points: {size}, and a simplex in {dim} dimension(s) needs {dim + 1}")
     return Columns(array, _labels(points) or default_inputs(dim))
 
 

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from .._base.checks import Columns, as_points
+from .._base.checks import Columns, TooFewSamples, as_points
 from .._base.files import write_whole
 from .._base.text import csv_text
 from .._reading import FileSamples, ReadOptions, read_samples
@@ -30,11 +30,10 @@ def naming_lost_rows(samples: FileSamples) -> Iterator[None]:
     """A file may have too few samples only because one column is nearly empty."""
     try:
         yield
-    except InputError as error:
-        lost = [note for note in samples.notes if note.startswith("Left out for a missing")]
-        if not lost or "too few" not in str(error):
+    except TooFewSamples as error:
+        if samples.why_dropped is None:
             raise
-        raise InputError(f"{error}. {lost[0]} Choose fuller columns with --inputs and --outputs.") from None
+        raise InputError(f"{error}. {samples.why_dropped} Choose fuller columns with --inputs and --outputs.") from None
 
 
 def read_table(

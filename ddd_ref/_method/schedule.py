@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base import limits
-from .._base.checks import check_limit
+from .._base.checks import TooFewSamples, check_limit
 from .._base.settings import Settings
 from ..protocol import FloatArray, InputError
 from .rates import spacing_ratios
@@ -18,10 +18,6 @@ _GROUP_RATIO = 2.0
 def next_paper_size(size: int, dim: int, growth: float) -> int:
     """The step of the paper's Algorithm 2."""
     return round((growth * size ** (1 / dim) - (growth - 1)) ** dim)
-
-
-class TooFewSamples(InputError):
-    """There are not enough for the three sizes of one rate."""
 
 
 class Ruler(NamedTuple):

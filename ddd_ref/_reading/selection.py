@@ -28,6 +28,8 @@ class FileSamples:
         The names of the columns.
     dropped : int
         How many rows are left out for a missing or infinite value.
+    why_dropped : str or None
+        The note that tells which columns lack them.
     notes : list of str
         Sentences on what was skipped, guessed or looks wrong.
     rows : (n,) array or None
@@ -53,6 +55,7 @@ class FileSamples:
     outputs: list[str]
     unused: list[str]
     dropped: int
+    why_dropped: str | None
     notes: list[str]
     rows: IntArray | None
     place: Callable[[int], str]
@@ -88,7 +91,8 @@ def read_samples(
             f"Column {quoted(names[j])} is not used: {objections[j]}." for j in unused if j in objections
         ]
         worded = _worded_inputs(table, roles, notes)
-        kept = _complete_rows(table, roles, worded, options, notes)
+        kept, why_dropped = _complete_rows(table, roles, worded, options)
+        notes += filter(None, [why_dropped])
         count = int(np.count_nonzero(kept))
         categories = {j: _category(table, j, kept, options, notes) for j in worded}
 
@@ -112,6 +116,7 @@ def read_samples(
             outputs=[titles[j] for j in roles.outputs],
             unused=[names[j] for j in unused] + table.unread,
             dropped=len(kept) - count,
+            why_dropped=why_dropped,
             notes=notes + (totals_warning(table, used) if kept[-1] else []),
             rows=None if count == len(kept) else np.flatnonzero(kept),
             place=table.place,
@@ -164,7 +169,7 @@ def _category(
     return codes, words
 
 
-def _complete_rows(table: Table, roles: Roles, worded: list[int], options: ReadOptions, notes: list[str]) -> BoolArray:
+def _complete_rows(table: Table, roles: Roles, worded: list[int], options: ReadOptions) -> tuple[BoolArray, str | None]:
     """The rows that have a value in every used column. The others get a note."""
     names = column_names(table)
     kept = np.ones(len(table), bool)
@@ -181,9 +186,9 @@ def _complete_rows(table: Table, roles: Roles, worded: list[int], options: ReadO
             gaps.append(f"{np.count_nonzero(~known):,} in {quoted(names[j])}")
     if not kept.any():
         raise InputError(f"Every row has a missing or infinite value: {', '.join(gaps)}.")
-    if gaps:
-        notes.append(
-            f"Left out for a missing or infinite value: {np.count_nonzero(~kept):,} of "
-            f"{counted(len(kept), 'row')} ({', '.join(gaps)}), first on {table.place(int(kept.argmin()))}."
-        )
-    return kept
+    if not gaps:
+        return kept, None
+    return kept, (
+        f"Left out for a missing or infinite value: {np.count_nonzero(~kept):,} of "
+        f"{counted(len(kept), 'row')} ({', '.join(gaps)}), first on {table.place(int(kept.argmin()))}."
+    )

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._base.checks import Columns
+from .._base.checks import Columns, TooFewSamples
 from .._base.seeds import stream
 from .._base.settings import TableSettings, digest
 from .._base.text import in_words, position_text
@@ -13,7 +13,7 @@ from .._geometry.coordinates import checked_box, sides
 from .._method.normalisation import Normalisation, stretch_notes
 from .._method.queries import SURVEYED_ROWS, FixedQueries, Queries, central_box, queries_for_table, query_fraction
 from .._method.sources import LARGE_TABLE, WorkingRows
-from ..protocol import FloatArray, InputError, IntArray
+from ..protocol import FloatArray, IntArray
 from .groups import FEWEST_GROUPS, Groups, find_groups, measure_groups
 from .holes import Hole, find_holes
 from .inputs import Inputs
@@ -153,7 +153,7 @@ def lay_out(inputs: Inputs, values: FloatArray, settings: TableSettings, seed: i
         unit, values = repeats.averaged(unit), repeats.averaged(values)
         cells, labels = (None if part is None else part[rows] for part in (cells, labels))
     if len(unit) <= len(names):
-        raise InputError(f"after merging {len(points) - len(unit):,} repeated points, there are too few samples")
+        raise TooFewSamples(f"after merging {len(points) - len(unit):,} repeated points, there are too few samples")
     groups = _groups(unit, labels, units.bounds, cells is not None, settings, seed)
     places = unit if cells is None else _distinct(unit)
     queries, shape_notes = _queries(inputs, places, units, groups, settings, seed)
