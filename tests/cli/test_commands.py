@@ -45,6 +45,16 @@ def test_run_is_diagnose_with_seed_zero(ddd_ref):
     assert set(output["levels"][-1]["gradient_rate"]) == {"mean", "q10", "q25", "q75", "q90"}
 
 
+@pytest.mark.parametrize("filled", [2, 7])
+def test_too_few_samples_are_traced_to_a_nearly_empty_column(ddd_ref, filled):
+    table = np.c_[POINTS, np.where(np.arange(2000) < filled, SMOOTH, np.nan)]
+    np.savetxt("sparse.csv", table, delimiter=",", header="x,y,z", comments="")
+    status, _, err = ddd_ref("run sparse.csv")
+    assert status == 2
+    assert "too few" in err
+    assert f"{2000 - filled:,} in 'z'" in err
+
+
 def test_out_and_plot(ddd_ref, tmp_path):
     status, out, _ = ddd_ref("run table.csv --outputs 3,z --trials 20 --suggest 5 --out report")
     assert status == 0
