@@ -69,8 +69,9 @@ def with_replicates(reading: Reading, scatter: Replicates | None) -> Reading:
     if scatter.averaged_away < _FEW_MERGED:
         return reading.with_error(error)
     figures = "The verdict and what is unresolved are" if output.noise_level else "The verdict is"
+    rows = "the rows that agree in these inputs" if reading.evidence.detrended else "the repeats"
     return reading.with_error(error).remarking(
-        f"{figures} about the means of the repeats. Against such a mean, the error is {number(output.error_estimate)}."
+        f"{figures} about the means of {rows}. Against such a mean, the error is {number(output.error_estimate)}."
     )
 
 

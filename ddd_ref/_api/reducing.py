@@ -39,9 +39,12 @@ def _is_small_factorial(layout: Layout) -> bool:
 
 def _explored(study: Study, inputs: Inputs, values: FloatArray, how: tuple[Backend, Execution]) -> list[Findings]:
     layout = study.layout
-    rows, groups = slice(None), layout.groups.labels if layout and layout.groups else None
-    if layout and layout.replicates is not None and not _is_small_factorial(layout):
-        rows, values = layout.rows, layout.values  # type: ignore[assignment]
+    rows: IntArray | slice = slice(None)
+    groups = None
+    if layout and not _is_small_factorial(layout):
+        groups = layout.groups.labels if layout.groups else layout.twins
+        if layout.rows is not None:
+            rows, values = layout.rows, layout.values
     unit, cells = inputs.unit(inputs.continuous, rows), _codes(inputs, rows)
     return with_locator(
         study,

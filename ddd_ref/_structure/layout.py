@@ -19,6 +19,7 @@ from .holes import Hole, find_holes
 from .inputs import Inputs
 from .nearby import codes_of, kept_apart, some_rows, tree_of
 from .repeats import Replicates, find_repeats, replicates
+from .sharing import joined, twins
 
 FEW_GROUPS = 12  # Fewer show neither a rate across them nor an outline.
 
@@ -31,6 +32,7 @@ class Layout(NamedTuple):
     rows: IntArray | None  # each sample's row of the table, if some were merged
     cells: IntArray | None
     groups: Groups | None
+    twins: IntArray | None  # without groups, a code for each sample's point, if the cells repeat a scattered design
     replicates: Replicates | None
     holes: list[Hole]
     queries: Queries
@@ -48,6 +50,17 @@ class Layout(NamedTuple):
 
 def group_noun(groups: Groups) -> str:
     return "lines" if groups.across.shape == (2, 1) else "groups"
+
+
+def _given_labels(unit: FloatArray, labels: IntArray | None, distance: float) -> tuple[IntArray | None, list[str]]:
+    if labels is None or (repeats := find_repeats(unit, distance)) is None:
+        return labels, []
+    fewer = joined(labels, repeats)
+    before, after = len(np.unique(labels)), int(fewer.max()) + 1
+    if after == before:
+        return labels, []
+    result = "they are taken as repeats" if after == 1 else f"they count as {after:,}"
+    return fewer, [f"The {before:,} groups repeat one another's points, so {result}."]
 
 
 def _groups(
@@ -146,8 +159,9 @@ def _two_level_notes(unit: FloatArray, names: list[str]) -> list[str]:
 def lay_out(inputs: Inputs, values: FloatArray, settings: TableSettings, seed: int) -> Layout:
     names, points = inputs.names(inputs.continuous), inputs.points()
     units = Normalisation.of(checked_box(Columns(points, names)), settings.rescale)
-    unit, cells, labels, rows, scatter = units.unit(points), inputs.cells(), inputs.groups, None, None
-    notes = stretch_notes(unit, names) + _two_level_notes(unit, names)
+    unit, cells, rows, scatter = units.unit(points), inputs.cells(), None, None
+    labels, notes = _given_labels(unit, inputs.groups, settings.merge_distance)
+    notes += stretch_notes(unit, names) + _two_level_notes(unit, names)
     if (repeats := find_repeats(kept_apart(unit, cells), settings.merge_distance)) is not None:
         scatter, rows = replicates(repeats, values), repeats.kept(np.arange(len(unit)))
         unit, values = repeats.averaged(unit), repeats.averaged(values)
@@ -169,4 +183,5 @@ def lay_out(inputs: Inputs, values: FloatArray, settings: TableSettings, seed: i
     notes += [_holes_note(holes, units, names)] if holes else []
     is_lazy = len(unit) >= LARGE_TABLE and rows is None and groups is None and points.flags.c_contiguous
     working = WorkingRows(points, units) if is_lazy else units.working(unit)
-    return Layout(inputs, units, working, values, rows, cells, groups, scatter, holes, queries, notes + shape_notes)
+    shared, notes = None if groups else twins(unit, places), notes + shape_notes
+    return Layout(inputs, units, working, values, rows, cells, groups, shared, scatter, holes, queries, notes)

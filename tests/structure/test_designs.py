@@ -32,6 +32,12 @@ def test_a_small_repeated_factorial_gives_the_noise_and_the_inputs(rng, levels, 
     assert roles(output) == expected
 
 
+def test_a_small_repeated_factorial_may_also_come_in_lines(rng):
+    points = factorial(3, 9, repeats=4)
+    found = ddd.diagnose(points, np.sin(2 * points[:, 0]) + points[:, 1] + 0.05 * rng.standard_normal(108), rng=0)
+    assert (found.groups, roles(found.outputs[0])) == (3, "cl")
+
+
 def test_repeats_show_an_interaction_that_nine_means_cannot(rng):
     points = factorial(3, 3, repeats=8)
     values = np.sin(3 * points[:, 0] + 1) * np.cos(3 * points[:, 1]) + 0.05 * rng.standard_normal(len(points))
