@@ -25,8 +25,8 @@ from ddd_ref._effects import Findings, explore, finder
 from ddd_ref._geometry.coordinates import bounding_box, sides
 from ddd_ref._geometry.registry import get_backend
 from ddd_ref._method.trial import run_trial
-from ddd_ref._structure.inputs import sort_inputs
 from ddd_ref._structure.layout import lay_out
+from ddd_ref._structure.sorting import sort_inputs
 from ddd_ref.protocol import FloatArray
 
 from .models import FAMILIES, Model, truth

@@ -9,8 +9,8 @@ from ddd_ref._base.checks import Columns, default_inputs
 from ddd_ref._base.settings import Execution, TableSettings
 from ddd_ref._geometry.registry import get_backend
 from ddd_ref._results.result import Output
-from ddd_ref._structure.inputs import sort_inputs
 from ddd_ref._structure.layout import lay_out
+from ddd_ref._structure.sorting import sort_inputs
 
 from .truths import FAMILIES, Family, draw_points
 

@@ -11,8 +11,9 @@ import pandas as pd
 import ddd_ref as ddd
 from ddd_ref._base.checks import Columns, default_inputs
 from ddd_ref._base.settings import TableSettings
-from ddd_ref._structure.inputs import Inputs, sort_inputs
+from ddd_ref._structure.inputs import Inputs
 from ddd_ref._structure.layout import Layout, lay_out
+from ddd_ref._structure.sorting import sort_inputs
 from ddd_ref.protocol import FloatArray
 
 from .layouts import LAYOUTS, Sampled

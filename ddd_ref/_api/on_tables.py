@@ -14,8 +14,10 @@ from .._geometry.choice import with_backend
 from .._method.schedule import plan_sizes
 from .._reading.table import quoted
 from .._results.result import Diagnosis
-from .._structure.inputs import Inputs, Labels, discrete_names, sort_inputs
+from .._structure.inputs import Inputs
+from .._structure.labels import Labels
 from .._structure.layout import Layout, lay_out
+from .._structure.sorting import discrete_names, sort_inputs
 from ..protocol import Backend, FloatArray, IntArray
 from .concluding import conclude
 from .directions import aside, read_layout, row_study
