@@ -19,6 +19,10 @@ Labels = Mapping[str, tuple[IntArray, list[str] | None]]
 
 MOST_CODES = 8  # So many consecutive whole numbers, or words, are taken for the codes of a category.
 _LABEL = re.compile(r"(?<![a-z])(well|(bore|drill)?hole|line|run|track|flight|profile|station|site|id)(?![a-z])", re.I)
+_IDENTIFIER = re.compile(
+    r"(subject|patient|participant|specimen|replicate|(r(andom|ng)[ _.]?)?seed)([ _.]?(id|no|number))?|.+[ _.]id", re.I
+)
+_COUNTER = re.compile(r"id|rep|run", re.I)  # These may also measure something, as an inner diameter does.
 
 
 def counts_up(inputs: Inputs, j: int, codes: IntArray) -> bool:
@@ -44,11 +48,21 @@ def _names_groups(inputs: Inputs, j: int, codes: IntArray, rng: np.random.Genera
     return bool(reads and placed < len(others)) and separate(inputs.unit(others), codes, rng) is not None
 
 
-def _take_label(inputs: Inputs, j: int, codes: IntArray) -> None:
+def is_identifier(inputs: Inputs, j: int, codes: IntArray) -> bool:
+    """Whether a column's name tells that its whole numbers have no order, as those of subjects or seeds."""
+    name, column = inputs.table.names[j], inputs.table.array[:, j]
+    if name in inputs.table.categories:
+        return False
+    if _IDENTIFIER.fullmatch(name):
+        return np.array_equal(column, column.round())
+    return _COUNTER.fullmatch(name) is not None and counts_up(inputs, j, codes)
+
+
+def _remove(inputs: Inputs, j: int, why: str) -> None:
     names = inputs.table.names
-    inputs.notes.append(f"The column {names[j]!r} names the groups, so it is no input.")
+    inputs.notes.append(f"The column {names[j]!r} {why}.")
     inputs.table = inputs.table._replace(array=np.delete(inputs.table.array, j, 1), names=names[:j] + names[j + 1 :])
-    inputs.bounds, inputs.groups, inputs.label = np.delete(inputs.bounds, j, 0), codes, names[j]
+    inputs.bounds = np.delete(inputs.bounds, j, 0)
     inputs.queries = None if inputs.queries is None else np.delete(inputs.queries, j, 1)
     inputs.continuous = [k - (k > j) for k in inputs.continuous if k != j]
 
@@ -57,8 +71,24 @@ def take_groups(inputs: Inputs, settings: TableSettings, rng: np.random.Generato
     """The first input that only names the groups becomes them."""
     for j, codes in stepped_inputs(inputs).items():
         if inputs.table.names[j] not in (settings.discrete or ()) and _names_groups(inputs, j, codes, rng):
-            _take_label(inputs, j, codes)
+            inputs.groups, inputs.label = codes, inputs.table.names[j]
+            _remove(inputs, j, "names the groups, so it is no input")
             return
+
+
+def remove_identifiers(inputs: Inputs, settings: TableSettings) -> None:
+    """Those with too many values for a mesh each. The answer is then about a new subject, or a new seed."""
+    names = inputs.table.names
+    if settings.discrete == [] or not any(_IDENTIFIER.fullmatch(name) or _COUNTER.fullmatch(name) for name in names):
+        return
+    for j, codes in reversed(stepped_inputs(inputs).items()):
+        is_free = len(inputs.continuous) > 1 and names[j] not in (settings.discrete or ())
+        if is_free and codes.max() >= MOST_CODES and is_identifier(inputs, j, codes):
+            why = (
+                "only labels the rows, so it is no input, and what it changes counts as noise. To diagnose within "
+                "each of its values, list it in discrete. If it measures something, rename it"
+            )
+            _remove(inputs, j, why)
 
 
 def adopt_labels(inputs: Inputs, values: FloatArray, labels: Labels, settings: TableSettings, seed: int) -> None:

@@ -14,7 +14,16 @@ from ..protocol import FloatArray, InputError, IntArray
 from .groups import constant_within, is_grid
 from .idle import combination, is_constant, is_longitude, longitude_cut, residue_columns
 from .inputs import Inputs
-from .labels import MOST_CODES, Labels, adopt_labels, counts_up, stepped_inputs, take_groups
+from .labels import (
+    MOST_CODES,
+    Labels,
+    adopt_labels,
+    counts_up,
+    is_identifier,
+    remove_identifiers,
+    stepped_inputs,
+    take_groups,
+)
 
 
 def discrete_names(given: Any, names: list[str]) -> list[str] | None:
@@ -82,7 +91,9 @@ def _switches_and_codes(inputs: Inputs, stepped: dict[int, IntArray]) -> list[in
     found = [
         j
         for j, codes in stepped.items()
-        if codes.max() == 1 or (not in_a_grid and codes.max() < MOST_CODES and counts_up(inputs, j, codes))
+        if codes.max() == 1
+        or is_identifier(inputs, j, codes)
+        or (not in_a_grid and codes.max() < MOST_CODES and counts_up(inputs, j, codes))
     ]
     return found if len(found) < len(inputs.continuous) else []
 
@@ -110,6 +121,7 @@ def sort_inputs(points: Columns, values: FloatArray, labels: Labels, settings: T
     _unwrap_longitudes(inputs)
     if settings.groups is None:
         take_groups(inputs, settings, rng)
+    remove_identifiers(inputs, settings)
     adopt_labels(inputs, values, labels, settings, seed)
     named = [*(settings.discrete or ()), *(inputs.table.categories if settings.discrete != [] else ())]
     detected = _switches_and_codes(inputs, stepped_inputs(inputs)) if settings.discrete is None else []

@@ -38,6 +38,47 @@ def test_cells_that_share_their_points(rng):
     assert found.outputs[0].error_estimate == pytest.approx(0.25**2 / np.sqrt(30), rel=0.5)
 
 
+def repeated_for(name, numbers, rng):
+    """Each number shifts the output by an amount of its own."""
+    design, shifts = rng.random((150, 2)), 0.3 * rng.standard_normal(len(numbers))
+    table = pd.DataFrame(np.tile(design, (len(numbers), 1)), columns=["a", "b"])
+    table.insert(0, name, np.repeat(numbers, 150))
+    return table, np.tile(hill(design), len(numbers)) + shifts.repeat(150), shifts
+
+
+@pytest.mark.parametrize(
+    ("name", "first"), [("Subject", 308), ("random_seed", 1000), ("rep", 1), ("Animal ID", 17), ("patient.no", 1)]
+)
+def test_many_subjects_or_seeds_are_noise_and_no_input(rng, name, first):
+    table, values, shifts = repeated_for(name, first + np.arange(12), rng)
+    found = ddd.diagnose(table, values, trials=10, suggest=2, rng=0)
+    assert (found.inputs, np.shape(found.suggestions)) == (["a", "b"], (2, 2))
+    assert found.outputs[0].noise.estimate == pytest.approx(shifts.std(ddof=1))
+    assert any(f"{name!r} only labels the rows" in note for note in found.notes)
+
+
+def test_a_few_seeds_are_discrete_whatever_their_numbers(rng):
+    table, values, _ = repeated_for("seed", [7, 42, 1234], rng)
+    assert ddd.diagnose(table, values, trials=3, rng=0).discrete == ["seed"]
+
+
+@pytest.mark.parametrize(
+    ("name", "numbers", "options", "discrete"),
+    [
+        ("seed_rate", np.arange(1, 13), {}, []),
+        ("grid", np.arange(1, 13), {}, []),
+        ("ID", np.arange(20, 80, 5), {}, []),
+        ("seed", np.arange(12) / 4, {}, []),
+        ("subject", np.arange(12), {"discrete": False}, []),
+        ("subject", np.arange(12), {"discrete": "subject"}, ["subject"]),
+    ],
+)
+def test_what_measures_something_or_is_asked_for_stays_an_input(rng, name, numbers, options, discrete):
+    table, values, _ = repeated_for(name, numbers, rng)
+    found = ddd.diagnose(table, values, trials=3, rng=0, **options)
+    assert (found.inputs, found.discrete) == ([name, "a", "b"], discrete)
+
+
 def test_a_switch_that_is_rarely_on(rng):
     points = np.column_stack([rng.random((2000, 2)), np.arange(2000) < 12])
     found = ddd.diagnose(points, hill(points), trials=20, rng=0)
