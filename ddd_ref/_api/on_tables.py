@@ -52,6 +52,7 @@ def _facts(layout: Layout, origin: Origin) -> dict[str, Any]:
     inputs = layout.inputs
     taken = [*inputs.table.names, inputs.label]
     outdated = tuple(f"Column {quoted(name)} is not used" for name in origin.unused if name in taken)
+    current = [note for note in origin.notes if not note.startswith(outdated)]
     return {
         "kind": "table",
         "samples": len(layout.points),
@@ -62,7 +63,7 @@ def _facts(layout: Layout, origin: Origin) -> dict[str, Any]:
         "bounds": inputs.bounds.tolist(),
         "groups": layout.groups and layout.groups.number,
         "discrete": inputs.names(inputs.discrete),
-        "notes": [*(note for note in origin.notes if not note.startswith(outdated)), *inputs.notes, *layout.notes],
+        "notes": [*current, *inputs.notes, *inputs.hints, *layout.notes],
     }
 
 

@@ -24,7 +24,8 @@ class Inputs:
     queries: FloatArray | None = None  # the caller's own
     groups: IntArray | None = None  # if they are given or named
     label: str | None = None  # the column that was found to name them
-    notes: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)  # on what was done to them
+    hints: list[str] = field(default_factory=list)  # on what was left as it is
 
     def names(self, columns: Sequence[int]) -> list[str]:
         return [self.table.names[j] for j in columns]

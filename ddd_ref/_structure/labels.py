@@ -9,6 +9,7 @@ from .._base.checks import Columns
 from .._base.seeds import stream
 from .._base.settings import TableSettings
 from .._geometry.coordinates import bounding_box
+from .._method.rates import unit_scale
 from ..protocol import FloatArray, IntArray
 from .groups import constant_within, plausible, separate, stepped_columns
 from .inputs import Inputs
@@ -22,6 +23,7 @@ _LABEL = re.compile(r"(?<![a-z])(well|(bore|drill)?hole|line|run|track|flight|pr
 _IDENTIFIER = re.compile(
     r"(subject|patient|participant|specimen|replicate|(r(andom|ng)[ _.]?)?seed)([ _.]?(id|no|number))?|.+[ _.]id", re.I
 )
+_UNORDERED = 1.2  # The mean squared step between neighbours, over their variance. It is 2 in a random order.
 _COUNTER = re.compile(r"id|rep|run", re.I)  # These may also measure something, as an inner diameter does.
 
 
@@ -89,6 +91,26 @@ def remove_identifiers(inputs: Inputs, settings: TableSettings) -> None:
                 "each of its values, list it in discrete. If it measures something, rename it"
             )
             _remove(inputs, j, why)
+
+
+def _is_unordered(codes: IntArray, values: FloatArray) -> bool:
+    """Whether, in every output, the means of neighbouring codes are hardly more alike than any."""
+    means = np.array([np.bincount(codes, output) for output in (values / unit_scale(values)).T]) / np.bincount(codes)
+    return bool(np.all((np.diff(means) ** 2).mean(axis=1) >= _UNORDERED * means.var(axis=1)))
+
+
+def unordered_hints(inputs: Inputs, stepped: dict[int, IntArray], values: FloatArray, seed: int) -> list[str]:
+    """Under another name, a label cannot be told from an input that is sampled too coarsely. Only the caller knows."""
+    hints, rng = [], stream(seed, "order")
+    for j, codes in stepped.items():
+        others = [k for k in inputs.continuous if k != j]
+        counts = j in inputs.continuous and others and codes.max() >= MOST_CODES and counts_up(inputs, j, codes)
+        if counts and _is_unordered(codes, values) and depends_on(codes, inputs.unit(others), values, rng):
+            hints.append(
+                f"The input {inputs.table.names[j]!r} counts up, and its neighbouring values are no more alike than "
+                "any. If it only labels the rows, leave it out, or list it in discrete."
+            )
+    return hints
 
 
 def adopt_labels(inputs: Inputs, values: FloatArray, labels: Labels, settings: TableSettings, seed: int) -> None:

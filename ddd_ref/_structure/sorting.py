@@ -23,6 +23,7 @@ from .labels import (
     remove_identifiers,
     stepped_inputs,
     take_groups,
+    unordered_hints,
 )
 
 
@@ -69,7 +70,7 @@ def _unwrap_longitudes(inputs: Inputs) -> None:
             continue
         seam = "180" if low < 0 else "0"
         if not is_longitude(name):
-            inputs.notes.append(
+            inputs.hints.append(
                 f"The input {name!r} has values at both ends of a circle of 360, and none between. If it is a "
                 f"longitude that crosses {seam}, add 360 to those below {cut:.0f}, or call it 'longitude'."
             )
@@ -124,7 +125,9 @@ def sort_inputs(points: Columns, values: FloatArray, labels: Labels, settings: T
     remove_identifiers(inputs, settings)
     adopt_labels(inputs, values, labels, settings, seed)
     named = [*(settings.discrete or ()), *(inputs.table.categories if settings.discrete != [] else ())]
-    detected = _switches_and_codes(inputs, stepped_inputs(inputs)) if settings.discrete is None else []
+    stepped = stepped_inputs(inputs) if settings.discrete is None else {}
+    detected = _switches_and_codes(inputs, stepped)
     _set_discrete(inputs, [j for j in inputs.continuous if j in detected or inputs.table.names[j] in named])
     _leave_out_combinations(inputs)
+    inputs.hints += unordered_hints(inputs, stepped, values, seed)
     return inputs

@@ -79,6 +79,16 @@ def test_what_measures_something_or_is_asked_for_stays_an_input(rng, name, numbe
     assert (found.inputs, found.discrete) == ([name, "a", "b"], discrete)
 
 
+@pytest.mark.parametrize(("shift", "warned"), [("unordered", True), ("smooth", False), ("none", False)])
+def test_numbers_that_change_the_output_in_no_order_get_a_hint(rng, shift, warned):
+    table, values, _ = repeated_for("chick", np.arange(1, 31), rng)
+    plain = hill(table[["a", "b"]].to_numpy()) + 0.05 * rng.standard_normal(len(table))
+    values = {"unordered": values, "smooth": plain + np.sin(table.chick / 4), "none": plain}[shift]
+    found = ddd.diagnose(table, values, trials=3, rng=0)
+    assert found.inputs == ["chick", "a", "b"]
+    assert any("'chick' counts up" in note for note in found.notes) == warned
+
+
 def test_a_switch_that_is_rarely_on(rng):
     points = np.column_stack([rng.random((2000, 2)), np.arange(2000) < 12])
     found = ddd.diagnose(points, hill(points), trials=20, rng=0)
