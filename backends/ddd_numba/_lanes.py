@@ -120,6 +120,15 @@ def item(builder: Any, data: Any, offset: Any) -> Any:
     return builder.load(builder.gep(data, [offset]))
 
 
+@_primitive(types.none, types.Array, types.intp)
+def prefetch(builder: Any, data: Any, offset: Any) -> None:
+    """Start to bring a float into the cache, for reading. It changes no result."""
+    address = builder.bitcast(builder.gep(data, [offset]), cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT32, _INT32, _INT32])
+    hint = builder.module.declare_intrinsic("llvm.prefetch", [cgutils.voidptr_t], kind)
+    builder.call(hint, [address, _INT32(0), _INT32(3), _INT32(1)])
+
+
 @_primitive(types.none, types.Array, types.intp, _LANES)
 def store(builder: Any, data: Any, offset: Any, lanes: Any) -> None:
     builder.store(lanes, _address(builder, data, offset), align=8)

@@ -10,6 +10,7 @@ from ..protocol import FloatArray, IntArray
 from .normalisation import Normalisation
 
 LARGE_TABLE = 200_000  # rows. From here on, copies of the table take most of the time and the memory.
+LAZY_BYTES = 2**26  # Fewer points are converted once, which takes a tenth off the trials for one more copy.
 _BLOCK = 2**14
 
 

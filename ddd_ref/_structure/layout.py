@@ -12,7 +12,7 @@ from .._base.text import in_words, position_text
 from .._geometry.coordinates import checked_box, sides
 from .._method.normalisation import Normalisation, stretch_notes
 from .._method.queries import SURVEYED_ROWS, FixedQueries, Queries, central_box, queries_for_table, query_fraction
-from .._method.sources import LARGE_TABLE, WorkingRows
+from .._method.sources import LAZY_BYTES, WorkingRows
 from ..protocol import FloatArray, IntArray
 from .groups import FEWEST_GROUPS, Groups, find_groups, measure_groups
 from .holes import Hole, find_holes
@@ -181,7 +181,7 @@ def lay_out(inputs: Inputs, values: FloatArray, settings: TableSettings, seed: i
     if cells is not None:
         notes.append(_discrete_note(inputs.names(inputs.discrete), cells, settings.discrete is not None))
     notes += [_holes_note(holes, units, names)] if holes else []
-    is_lazy = len(unit) >= LARGE_TABLE and rows is None and groups is None and points.flags.c_contiguous
+    is_lazy = unit.nbytes > LAZY_BYTES and rows is None and groups is None and points.flags.c_contiguous
     working = WorkingRows(points, units) if is_lazy else units.working(unit)
     shared, notes = None if groups else twins(unit, places), notes + shape_notes
     return Layout(inputs, units, working, values, rows, cells, groups, shared, scatter, holes, queries, notes)

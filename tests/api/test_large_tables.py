@@ -16,7 +16,7 @@ SMALL = {"trials": 12, "query_count": 128, "rng": 0}
 
 @pytest.fixture
 def large(monkeypatch):
-    for module in ("_method.batches", "_structure.layout", "_answer.holdout", "_method.queries"):
+    for module in ("_method.batches", "_answer.holdout", "_method.queries"):
         monkeypatch.setattr(f"ddd_ref.{module}.LARGE_TABLE", 50_000)
 
 
@@ -42,6 +42,12 @@ def test_the_seed_alone_decides_the_bits(large, tmp_path):
         assert ddd.diagnose(POINTS, VALUES, executor=pool, **SMALL) == alone
     (tmp_path / "trial-00007.npz").unlink()
     assert ddd.diagnose(POINTS, VALUES, checkpoint=tmp_path, **SMALL) == alone
+
+
+def test_points_converted_as_they_are_taken_give_the_same_bits(large, monkeypatch):
+    at_once = ddd.diagnose(POINTS, VALUES, suggest=2, **SMALL)
+    monkeypatch.setattr("ddd_ref._structure.layout.LAZY_BYTES", 0)
+    assert ddd.diagnose(POINTS, VALUES, suggest=2, **SMALL) == at_once
 
 
 def test_trials_that_had_a_shuffle_each_are_resumed(request, tmp_path):

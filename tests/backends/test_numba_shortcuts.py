@@ -7,6 +7,7 @@ from scipy.interpolate import LinearNDInterpolator
 import ddd_numba
 import ddd_ref as ddd
 from ddd_numba import _locate, _memory
+from ddd_numba._tree.index import CACHED
 from ddd_ref._geometry.coordinates import Frame, bounding_box
 from studies.awkward import GENERATORS, awkward_queries, queries_in_runs
 from studies.stress import tally
@@ -40,6 +41,12 @@ def test_a_raster_agrees_with_scipy(rng, monkeypatch, walks, dim, size, side, ro
     assert all(level.remembers for _, level in walks)
     assert 0 < found.inside.mean() < 1
     np.testing.assert_allclose(found.values, LinearNDInterpolator(points, values)(queries), atol=1e-9)
+
+
+def test_an_index_beyond_the_cache_gives_proved_answers(rng, walks):
+    counts = tally(ddd_numba.NumbaBackend(), rng.random((80_000, 7)), 0.2 + 0.6 * rng.random((60, 7)), one_size=True)
+    assert walks[-1][0].sieve.ticks.size > 80_000 * 7 > CACHED
+    assert counts["wrong"] == 0
 
 
 @pytest.mark.parametrize("name", GENERATORS)

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ddd_ref.protocol import FloatArray
 
 from .._compile import kernel, step
-from .._lanes import WIDTH, item, largest, load, smallest, store
+from .._lanes import WIDTH, item, largest, load, prefetch, smallest, store
 from .sieve import Sieve, copy_to_sieve
 
 Int32Array = NDArray[np.int32]
@@ -22,6 +22,8 @@ _ONE = np.uint64(1)  # An unsigned index spares the test for a negative one.
 _MOST_BITS = 18
 _LEAF = 32  # A grid has between half this many and this many points to a cell.
 _CROWDED = 3 * _LEAF
+CACHED = 2**19  # So many coordinates stay in the processor's cache.
+_BLOCK = 512  # rows, which stay in the nearest cache from one coordinate to the next
 _NO_EXTENT = 1e-290  # Below this the reciprocal overflows, and the points count as copies.
 
 
@@ -132,13 +134,15 @@ def _sort_into_cells(points: FloatArray, rows: Int32Array, start: int, stop: int
     span = range(base, base + np.uint64(2 * (stop - start)), np.uint64(2))
     for i in range(stop - start):
         scratch[base + np.uint64(2 * i)], scratch[base + np.uint64(2 * i + 1)] = 0, rows[np.uint64(start + i)]
-    for j in range(dim):
-        if sorter.slabs[j] > 1:
-            lower, scale, last = sorter.lower[j], 1 / sorter.side[j], sorter.slabs[j] - 1
-            code = sorter.code_start[j]
-            for at in span:
-                slab = min(int((item(points, scratch[at + _ONE] * dim + j) - lower) * scale), last)
-                scratch[at] |= sorter.code[np.uint64(code + slab)]
+    for first in range(0, stop - start, _BLOCK):
+        end = min(first + _BLOCK, stop - start)
+        for j in range(dim):
+            if sorter.slabs[j] > 1:
+                lower, scale, last = sorter.lower[j], 1 / sorter.side[j], sorter.slabs[j] - 1
+                code = sorter.code_start[j]
+                for at in range(base + np.uint64(2 * first), base + np.uint64(2 * end), np.uint64(2)):
+                    slab = min(int((item(points, scratch[at + _ONE] * dim + j) - lower) * scale), last)
+                    scratch[at] |= sorter.code[np.uint64(code + slab)]
     for cell in range(cells):
         sorter.ends[cell] = 0
     for at in span:
@@ -167,6 +171,16 @@ def _fill_leaf(points: FloatArray, index: Index, slot: int, start: int, stop: in
             upper = x if x > upper else upper
         index.boxes[at + 2 * WIDTH * j], index.boxes[at + 2 * WIDTH * j + WIDTH] = lower, upper
         copy_to_sieve(index.sieve, j, index.coordinates, place - (stop - start), start, stop)
+
+
+@step
+def _ask_for(points: FloatArray, rows: Int32Array, start: int, stop: int) -> None:
+    """A leaf's rows lie all over the table, so they are sent for while the one before is filled."""
+    dim = points.shape[1]
+    for i in range(start, stop):
+        at = rows[np.uint64(i)] * dim
+        prefetch(points, at)
+        prefetch(points, at + dim - 1)
 
 
 @step
@@ -213,6 +227,8 @@ def fill_index(points: FloatArray, bounds: FloatArray, index: Index, sorter: _So
         _sort_into_cells(points, index.rows, start, start + count, cells, sorter)
         for cell in range(cells):
             stop = np.int64(sorter.ends[cell])
+            if size * dim > CACHED and cell + 1 < cells:
+                _ask_for(points, index.rows, stop, min(sorter.ends[cell + 1], stop + _CROWDED))
             _fill_leaf(points, index, nodes * WIDTH + cell, start, stop)
             if stop - start > _CROWDED:
                 sorter.crowded[waiting] = nodes * WIDTH + cell

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from ddd_ref.protocol import FloatArray
 
 from .._compile import step
-from .._lanes import PAIRS, add_squares, item, sums_below, sums_from
+from .._lanes import PAIRS, add_squares, item, prefetch, sums_below, sums_from
 
 OFF = -1  # in place of a bound: this ball is not sifted
 
@@ -69,6 +69,17 @@ def bound_for(sieve: Sieve, squared_radius: float) -> int:
     radius, margin = np.sqrt(squared_radius) * sieve.scale, np.sqrt(dim) + 1
     bound = (radius + margin) ** 2 + 1
     return int(bound) if radius > _SMALLEST_RADIUS * dim * margin and bound < _LARGEST_SUM else OFF
+
+
+@step
+def ask_for_ticks(sieve: Sieve, start: int) -> None:
+    """Send for what ``sift`` reads from ``start``."""
+    pairs, stride = sieve.ticks.shape[:2]
+    for pair in range(pairs):
+        at = 2 * (pair * stride + start)
+        prefetch(sieve.ticks, at)
+        prefetch(sieve.ticks, at + PAIRS)
+        prefetch(sieve.ticks, at + 2 * PAIRS - 1)
 
 
 @step

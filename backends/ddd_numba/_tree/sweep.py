@@ -8,16 +8,17 @@ candidates tie exactly, and a walk that meets such a tie starts again without sw
 import numpy as np
 
 from .._compile import stage, step
-from .._lanes import PAIRS, WIDTH, first_lane, item, less
-from .index import Index
+from .._lanes import PAIRS, WIDTH, first_lane, item, less, prefetch
+from .index import CACHED, Index
 from .search import Search, aim_sieve, box_scores, find_deepest, worst_of
-from .sieve import OFF, bound_for, sift
+from .sieve import OFF, ask_for_ticks, bound_for, sift
 
 _GAVE_UP = -1
 # The places in ``search.caution``
 _DEBT = 0  # Sweeps that give up add to it, and each search pays one off.
 _RESTING = 1  # for how many more queries there are no sweeps
 
+_AHEAD = 4  # slots
 _FINE = 8  # Where all sweeps give up, as in a cluster, one search in this many tries.
 _REST = 64  # queries after a tie. Data with one tie have many, as on a grid.
 _at = np.uint64  # An unsigned index spares the test for a negative one.
@@ -39,14 +40,27 @@ def count_query(search: Search) -> None:
 
 
 @step
+def _ask_for(index: Index, slot: int, dim: int) -> None:
+    """Send for what a slot further down the queue will read."""
+    first = index.first[slot]
+    if index.size[slot]:
+        ask_for_ticks(index.sieve, first)
+    else:
+        for row in range(2 * dim):
+            prefetch(index.boxes, (first * 2 * dim + row) * WIDTH)
+
+
+@step
 def _sift_leaves(index: Index, search: Search, limit: float, bound: int) -> int:
     """List in ``search.sifted`` the parts of leaves where the sieve passes a point, and return their number."""
     queue, sifted = search.stack, search.sifted
-    queue[0] = 0
+    queue[0], is_large = 0, index.sieve.ticks.size > CACHED
     taken, queued, parts = 0, 1, 0
     while taken < queued:
         slot = _at(queue[_at(taken)])
         taken += 1
+        if is_large and taken + _AHEAD < queued:
+            _ask_for(index, _at(queue[_at(taken + _AHEAD)]), len(search.query))
         first, count = index.first[slot], index.size[slot]
         if count == 0:
             if queued + WIDTH > search.longest_queue:
