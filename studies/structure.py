@@ -9,23 +9,12 @@ import numpy as np
 import pandas as pd
 
 import ddd_ref as ddd
-from ddd_ref._base.checks import Columns, default_inputs
-from ddd_ref._base.settings import TableSettings
-from ddd_ref._structure.inputs import Inputs
-from ddd_ref._structure.layout import Layout, lay_out
-from ddd_ref._structure.sorting import sort_inputs
 from ddd_ref.protocol import FloatArray
 
 from .layouts import LAYOUTS, Sampled
 from .truths import FAMILIES, SHAPES, Family, Function, draw_points
 
 VERDICTS = {"smooth": "resolved", "too fine across": "unresolved", "offsets": "unresolved", "noise": "unresolved"}
-
-
-def _laid_out(points: FloatArray, seed: int) -> Layout:
-    settings, values = TableSettings(query_count=4096), points[:, :1]
-    inputs: Inputs = sort_inputs(Columns(points, default_inputs(points.shape[1])), values, {}, settings, seed)
-    return lay_out(inputs, values, settings, seed)
 
 
 def _functions(family: Family, sampled: Sampled, count: int) -> dict[str, Function]:
@@ -49,7 +38,7 @@ def _functions(family: Family, sampled: Sampled, count: int) -> dict[str, Functi
 
 
 def run_case(family: Family, layout: str, count: int, seed: int, trials: int = 100) -> list[dict[str, Any]]:
-    """One table, its rows shuffled in every other case. The true error is at fresh queries, from where it puts them."""
+    """One table, its rows shuffled in every other case. The true error is in the central 80% of each input."""
     rng = np.random.default_rng([seed, count])
     sampled = LAYOUTS[layout](rng, count)
     order = rng.permutation(len(sampled.points)) if seed % 2 else slice(None)
@@ -60,12 +49,11 @@ def run_case(family: Family, layout: str, count: int, seed: int, trials: int = 1
     columns |= {name: columns["smooth"] + 2 * extra for name, extra in extras.items()}
     found = ddd.diagnose(points, pd.DataFrame(columns), trials=trials, rng=seed)
 
-    laid = _laid_out(points, seed)
-    queries, units = laid.queries.draw(rng), laid.normalisation
-    values = ddd.interpolate(units.unit(points), np.column_stack(list(columns.values())), queries).values
+    queries, sides = rng.uniform(*np.quantile(points, [0.1, 0.9], axis=0), (4096, points.shape[1])), np.ptp(points, 0)
+    values = ddd.interpolate(points / sides, np.column_stack(list(columns.values())), queries / sides).values
     records = []
     for output, interpolated in zip(found.outputs, values.T, strict=True):
-        truth = functions.get(output.name, family.smooth)(units.user(queries))
+        truth = functions.get(output.name, family.smooth)(queries)
         error = np.sqrt(np.nanmean((interpolated - truth) ** 2) + 4 * (output.name in extras))
         low, high = output.rate_interval or (np.nan, np.nan)
         record = {"layout": layout, "count": count, "function": output.name, "verdict": output.verdict}

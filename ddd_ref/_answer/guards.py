@@ -80,6 +80,8 @@ def _is_misfit(noise: Noise, reading: Reading) -> bool:
     evidence, column = reading.evidence, reading.column
     if evidence.across is None or not reading.unsure_scaling:
         return False
+    if not evidence.trials:  # Groups too few for a rate cannot tell a bend between them from an offset of each.
+        return True
     plain = predictable_error(evidence.holdout, column, evidence.spreads[column])
     return plain is not None and (noise.interval[0] == 0 or noise.estimate > _POOR_TREND * plain)
 

@@ -76,6 +76,20 @@ class DataQueries(NamedTuple):
 Queries = FixedQueries | SobolQueries | DataQueries
 
 
+class Survey(NamedTuple):
+    """A table's outline is judged from so many ``rows``, so that gaps finer than their spacing do not show.
+
+    Rows of scattered groups leave by chance the gaps that so many ``places`` would, in ``across`` directions.
+    """
+
+    rows: int = SURVEYED_ROWS
+    places: int | None = None
+    across: int | None = None
+
+
+_PLAIN = Survey()
+
+
 def query_fraction(settings: Settings, dim: int) -> float:
     """The corners of a box leave the hull sooner as the dimension grows, so the default box shrinks."""
     return settings.query_fraction or (0.8 if dim <= 3 else 0.7 if dim <= 5 else 0.6 if dim == 6 else 0.5)
@@ -149,12 +163,9 @@ def queries_for_table(
     normalisation: Normalisation,
     inputs: list[str],
     seed: int,
-    surveyed: int = SURVEYED_ROWS,
+    survey: Survey = _PLAIN,
 ) -> tuple[Queries, list[str]]:
-    """The queries for a table, and what the reader should know about where its points lie.
-
-    The table's outline is judged from ``surveyed`` rows, so that gaps finer than their spacing do not show.
-    """
+    """The queries for a table, and what the reader should know about where its points lie."""
     from scipy.spatial import cKDTree
 
     size, dim = unit.shape
@@ -162,11 +173,13 @@ def queries_for_table(
     box = central_box(spanning, query_fraction(settings, dim))
     queries = queries_in_box(box, settings, normalisation, inputs, seed)
     rng = stream(seed, "shape")
-    rows = unit[rng.choice(size, min(size, surveyed), replace=False)]
+    rows = unit[rng.choice(size, min(size, survey.rows), replace=False)]
     # Lengths are taken relative to the central box, so that a long tail does not pass for a thin direction.
     even = rows / (box[:, 1] - box[:, 0])
     tree = cKDTree(even, balanced_tree=False)
-    count = min(max(min(8 * (dim + 1), len(rows) // 16), dim + 2), len(rows))
+    places, spanned = survey.places or len(rows), survey.across or dim
+    count = min(max(min(8 * (spanned + 1), places // 16), spanned + 2) * len(rows) // places, len(rows))
+    count = min(max(count, dim + 2), len(rows))
     radii, near = tree.query(even[:256], count)
 
     notes = []
@@ -180,7 +193,7 @@ def queries_for_table(
     if placement == "auto":
         probes = queries.draw(rng)[:256] / (box[:, 1] - box[:, 0])
         thinning = (tree.query(probes, count)[0][:, -1] / np.median(radii[:, -1])) ** dim
-        if np.mean(thinning > 5) > 0.02 or _has_empty_patches(rows, box) or _has_long_tail(rows):
+        if np.mean(thinning > 5) > 0.02 or _has_empty_patches(rows[:places], box) or _has_long_tail(rows[:places]):
             placement = "data"
             notes.append("The points do not fill a box evenly, so the queries were put where the data is.")
     if placement == "data":

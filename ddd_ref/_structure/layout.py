@@ -11,7 +11,15 @@ from .._base.settings import TableSettings, digest
 from .._base.text import in_words, position_text
 from .._geometry.coordinates import checked_box, sides
 from .._method.normalisation import Normalisation, stretch_notes
-from .._method.queries import SURVEYED_ROWS, FixedQueries, Queries, central_box, queries_for_table, query_fraction
+from .._method.queries import (
+    SURVEYED_ROWS,
+    FixedQueries,
+    Queries,
+    Survey,
+    central_box,
+    queries_for_table,
+    query_fraction,
+)
 from .._method.sources import LAZY_BYTES, WorkingRows
 from ..protocol import FloatArray, IntArray
 from .groups import FEWEST_GROUPS, Groups, find_groups, measure_groups
@@ -97,17 +105,22 @@ def _query_cells(inputs: Inputs, given: FloatArray) -> IntArray | None:
     return tree_of(examples / scale).query(given[:, inputs.discrete] / scale)[1]
 
 
+def _survey_of(groups: Groups) -> Survey:
+    """So few rows are no denser along the groups than across, and queries among them fall between."""
+    dim, across = groups.across.shape
+    rows = int(np.clip(float(groups.number) ** (dim / across), 64, SURVEYED_ROWS))
+    return Survey(rows) if across == 1 else Survey(rows, min(groups.number, rows), across)
+
+
 def _queries(
     inputs: Inputs, unit: FloatArray, units: Normalisation, groups: Groups | None, settings: TableSettings, seed: int
 ) -> tuple[Queries, list[str]]:
-    surveyed = SURVEYED_ROWS
     if inputs.queries is not None:
         settings = dataclasses.replace(settings, queries=inputs.queries[:, inputs.continuous])
     elif groups and groups.number < FEW_GROUPS and settings.queries == "auto":
         settings = dataclasses.replace(settings, queries="sobol")
-    if groups:  # So few rows are no denser along the groups than across, and queries among them fall between.
-        surveyed = int(np.clip(float(groups.number) ** (unit.shape[1] / groups.across.shape[1]), 64, surveyed))
-    queries, notes = queries_for_table(unit, settings, units, inputs.names(inputs.continuous), seed, surveyed)
+    survey = _survey_of(groups) if groups else Survey()
+    queries, notes = queries_for_table(unit, settings, units, inputs.names(inputs.continuous), seed, survey)
     if inputs.queries is not None and isinstance(queries, FixedQueries):
         queries = queries._replace(cells=_query_cells(inputs, inputs.queries))
     return queries, notes

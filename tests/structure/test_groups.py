@@ -25,6 +25,10 @@ def short_waves(x):
     return np.sin(47 * x[:, 0] + 1) * np.cos(x[:, 1]) + np.sin(3 * x[:, -1])
 
 
+def bowl(x):
+    return (x**2).sum(axis=1)
+
+
 def test_flight_lines_too_far_apart(rng):
     points = lines(rng, 12).points
     found = ddd.diagnose(points, short_waves(points), trials=40, suggest=4, rng=0)
@@ -51,6 +55,33 @@ def test_boreholes_too_far_apart(rng):
     assert (found.groups, found.outputs[0].reduced) == (25, None)
     assert found.outputs[0].verdict in ("unresolved", "inconclusive")
     assert 0.5 < found.outputs[0].error_estimate / error_between(points, short_waves, rng) < 2
+
+
+@pytest.mark.parametrize("count", [12, 20])
+def test_the_chance_gaps_between_a_few_holes_count_in_the_error(count):
+    """Queries beside the holes would show a tenth of it."""
+    ratios = []
+    for seed in range(7):
+        rng = np.random.default_rng([seed, count])
+        points = holes(rng, count).points
+        error = ddd.diagnose(points, bowl(points), trials=10, rng=0).outputs[0].error_estimate
+        ratios.append(error / error_between(points, bowl, rng))
+    assert min(ratios) > 1 / 3
+    assert 0.5 < np.median(ratios) < 2
+
+
+def test_a_dozen_holes_show_no_noise_in_a_smooth_function():
+    for seed in range(7):
+        points = holes(np.random.default_rng([seed, 12]), 12).points
+        assert ddd.diagnose(points, FAMILIES["tuning"].smooth(points), rng=seed).outputs[0].noise.interval[0] < 1e-9
+
+
+def test_the_empty_land_between_two_fields_of_holes_does_not(rng):
+    points, groups, _ = holes(rng, 80)
+    points[:, :2] += 8 * (groups[:, None] % 2)
+    found = ddd.diagnose(points, bowl(points), groups=groups, trials=10, rng=0)
+    assert found.queries == "data"
+    assert found.outputs[0].error_estimate < 0.5
 
 
 def test_runs_over_time_with_an_offset_each(rng):
