@@ -79,12 +79,19 @@ Queries = FixedQueries | SobolQueries | DataQueries
 class Survey(NamedTuple):
     """A table's outline is judged from so many ``rows``, so that gaps finer than their spacing do not show.
 
-    Rows of scattered groups leave by chance the gaps that so many ``places`` would, in ``across`` directions.
+    Rows in groups leave by chance the gaps that only so many ``places`` would, in ``across`` directions.
     """
 
     rows: int = SURVEYED_ROWS
     places: int | None = None
-    across: int | None = None
+    across: int = 0
+
+    def neighbours(self, rows: int, dim: int) -> int:
+        """How many of the rows make a neighbourhood. Among groups, it reaches well beyond a row's own."""
+        if self.places is None:
+            return min(max(min(8 * (dim + 1), rows // 16), dim + 2), rows)
+        places = max(min(8 * (self.across + 1), self.places // 16), 2 * (self.across + 2))
+        return min(max(round(rows * (places / self.places) ** (dim / self.across)), dim + 2), rows)
 
 
 _PLAIN = Survey()
@@ -177,9 +184,7 @@ def queries_for_table(
     # Lengths are taken relative to the central box, so that a long tail does not pass for a thin direction.
     even = rows / (box[:, 1] - box[:, 0])
     tree = cKDTree(even, balanced_tree=False)
-    places, spanned = survey.places or len(rows), survey.across or dim
-    count = min(max(min(8 * (spanned + 1), places // 16), spanned + 2) * len(rows) // places, len(rows))
-    count = min(max(count, dim + 2), len(rows))
+    places, count = survey.places or len(rows), survey.neighbours(len(rows), dim)
     radii, near = tree.query(even[:256], count)
 
     notes = []

@@ -29,6 +29,7 @@ from .nearby import codes_of, kept_apart, some_rows, tree_of
 from .repeats import Replicates, find_repeats, replicates
 from .sharing import joined, twins
 
+_MANY_LINES = 40  # So many lines or planes leave no gap by chance that passes for an outline.
 FEW_GROUPS = 12  # Fewer show neither a rate across them nor an outline.
 
 
@@ -109,7 +110,9 @@ def _survey_of(groups: Groups) -> Survey:
     """So few rows are no denser along the groups than across, and queries among them fall between."""
     dim, across = groups.across.shape
     rows = int(np.clip(float(groups.number) ** (dim / across), 64, SURVEYED_ROWS))
-    return Survey(rows) if across == 1 else Survey(rows, min(groups.number, rows), across)
+    return (
+        Survey(rows) if across == 1 and groups.number >= _MANY_LINES else Survey(rows, min(groups.number, rows), across)
+    )
 
 
 def _queries(

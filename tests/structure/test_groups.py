@@ -84,6 +84,18 @@ def test_the_empty_land_between_two_fields_of_holes_does_not(rng):
     assert found.outputs[0].error_estimate < 0.5
 
 
+@pytest.mark.parametrize(("across", "along"), [(1, 1), (1, 2), (2, 0), (2, 1), (3, 1)])
+@pytest.mark.parametrize(("apart", "queries"), [(0, "sobol"), (3, "data")])
+def test_an_outline_is_told_from_chance_gaps(across, along, apart, queries):
+    """Lines, planes, clumps and runs, at random in one field or in two."""
+    groups = np.arange(32).repeat(300 if across == 1 else 30)
+    for seed in range(6):
+        rng = np.random.default_rng(seed)
+        places = rng.random((32, across))[groups] + apart * (groups[:, None] % 2)
+        points = np.column_stack([places + 1e-4 * rng.random(places.shape), rng.random((len(groups), along))])
+        assert ddd.diagnose(points, points[:, 0], groups=groups, trials=2, query_count=64, rng=0).queries == queries
+
+
 def test_runs_over_time_with_an_offset_each(rng):
     points, runs, _ = holes(rng, 30, 50)
     offsets = rng.standard_normal(30)
