@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..protocol import BoolArray, FloatArray, IntArray
-from .nearby import codes_of, effective_count, kept_apart, some_rows, tree_of
+from .nearby import codes_of, effective_count, kept_apart, means_by, some_rows, tree_of
 from .tracing import Tracer
 
 FEWEST_GROUPS = 3
@@ -50,8 +50,7 @@ def measure_groups(unit: FloatArray, labels: IntArray, rng: np.random.Generator)
     rows = some_rows(len(unit), _MEASURED_ROWS, rng)
     points, codes = unit[rows], codes_of(labels[rows])
     along, across = _distances(points, codes, rng)
-    centres = np.column_stack([np.bincount(codes, column) for column in points.T]) / np.bincount(codes)[:, None]
-    offsets = points - centres[codes]
+    offsets = points - means_by(codes, points)[codes]
     shapes = [offsets[codes == codes[row]] for row in rng.integers(len(rows), size=32)]
     # A uniform spread is sqrt(12) standard deviations long. A wandering line is still far longer than wide.
     lengths = np.median([np.sqrt(12 * np.linalg.eigvalsh(part.T @ part / len(part)).clip(0)) for part in shapes], 0)

@@ -13,7 +13,7 @@ from .._method.rates import unit_scale
 from ..protocol import FloatArray, IntArray
 from .groups import constant_within, plausible, separate, stepped_columns
 from .inputs import Inputs
-from .nearby import depends_on
+from .nearby import depends_on, means_by
 
 Labels = Mapping[str, tuple[IntArray, list[str] | None]]
 """A file's unused columns that repeat: a code for each row, and the words, or None for numbers."""
@@ -95,8 +95,8 @@ def remove_identifiers(inputs: Inputs, settings: TableSettings) -> None:
 
 def _is_unordered(codes: IntArray, values: FloatArray) -> bool:
     """Whether, in every output, the means of neighbouring codes are hardly more alike than any."""
-    means = np.array([np.bincount(codes, output) for output in (values / unit_scale(values)).T]) / np.bincount(codes)
-    return bool(np.all((np.diff(means) ** 2).mean(axis=1) >= _UNORDERED * means.var(axis=1)))
+    means = means_by(codes, values / unit_scale(values))
+    return bool(np.all((np.diff(means, axis=0) ** 2).mean(axis=0) >= _UNORDERED * means.var(axis=0)))
 
 
 def unordered_hints(inputs: Inputs, stepped: dict[int, IntArray], values: FloatArray, seed: int) -> list[str]:

@@ -39,6 +39,11 @@ def codes_of(table: np.ndarray) -> IntArray:
     return codes
 
 
+def means_by(codes: IntArray, table: FloatArray) -> FloatArray:
+    """A row for each code: the mean of the rows that have it."""
+    return np.column_stack([np.bincount(codes, column) for column in table.T]) / np.bincount(codes)[:, None]
+
+
 def effective_count(labels: IntArray) -> float:
     """How many labels of equal share would be as mixed as these."""
     return float(len(labels) ** 2 / (np.bincount(labels).astype(float) ** 2).sum())
