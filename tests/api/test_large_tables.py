@@ -18,6 +18,7 @@ SMALL = {"trials": 12, "query_count": 128, "rng": 0}
 def large(monkeypatch):
     for module in ("_method.batches", "_answer.holdout", "_method.queries"):
         monkeypatch.setattr(f"ddd_ref.{module}.LARGE_TABLE", 50_000)
+    monkeypatch.setattr("ddd_ref._structure.layout.LAZY_BYTES", 0)
 
 
 def test_it_reads_as_with_a_shuffle_each(request):
@@ -45,9 +46,9 @@ def test_the_seed_alone_decides_the_bits(large, tmp_path):
 
 
 def test_points_converted_as_they_are_taken_give_the_same_bits(large, monkeypatch):
-    at_once = ddd.diagnose(POINTS, VALUES, suggest=2, **SMALL)
-    monkeypatch.setattr("ddd_ref._structure.layout.LAZY_BYTES", 0)
-    assert ddd.diagnose(POINTS, VALUES, suggest=2, **SMALL) == at_once
+    as_taken = ddd.diagnose(POINTS, VALUES, suggest=2, **SMALL)
+    monkeypatch.setattr("ddd_ref._structure.layout.LAZY_BYTES", POINTS.nbytes)
+    assert ddd.diagnose(POINTS, VALUES, suggest=2, **SMALL) == as_taken
 
 
 def test_trials_that_had_a_shuffle_each_are_resumed(request, tmp_path):
