@@ -60,15 +60,15 @@ def _reading(facts: Facts) -> Reading:
     return Reading(facts.measurement, facts.uncertainty, verdict, advice_of(facts, verdict))
 
 
-def read_whole(measurement: Measurement, model: Model, has_suspects: bool = False) -> Reading:
-    uncertainty = uncertainty_of(measurement, model.predictor, model.noise)
+def read_whole(measurement: Measurement, model: Model, threads: int, has_suspects: bool = False) -> Reading:
+    uncertainty = uncertainty_of(measurement, model.predictor, model.noise, threads)
     return _reading(Facts(measurement, uncertainty, model.is_plane, has_suspects))
 
 
-def read_reduced(measurement: Measurement, model: Model, whole: Reading) -> Reading:
+def read_reduced(measurement: Measurement, model: Model, whole: Reading, threads: int) -> Reading:
     """Pooling a thin cell with the others does not show that it is like them, so it stays thin."""
     assert model.reduction is not None
-    uncertainty = uncertainty_of(measurement, Predictor(model.reduction.surrogate), model.noise)
+    uncertainty = uncertainty_of(measurement, Predictor(model.reduction.surrogate), model.noise, threads)
     uncertainty = uncertainty._replace(thin_cells=whole.uncertainty.thin_cells)
     return _reading(Facts(measurement, uncertainty, fitted_numbers=model.reduction.projection.fitted_numbers))
 

@@ -8,15 +8,18 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.blas import one_blas_thread
+from .._base.threads import on_threads
+from .._method.rates import root_mean_square
 from .._method.schedule import is_tiny
 from .._model.noise import is_plain
 from .._model.predictors import Predictor
-from .._model.smooth import Estimate
+from .._model.smooth import Assessment, Estimate
 from .._results.records import Noise
 from .._views.measuring import Measurement
 from ..protocol import BoolArray, FloatArray
 
-_FEWEST_PROBES = 8
+_FEWEST_PROBES, _PROBES_AT_ONCE = 8, 512
 _NORMAL_90 = 1.645
 # Beyond chance, the distance and the fit's own error are off by up to these factors nine times in ten.
 # Set on the tuning family of studies/engineering.py.
@@ -41,32 +44,35 @@ class Uncertainty(NamedTuple):
     thin_cells: tuple[ThinCell, ...] = ()
 
 
-def _root_mean_square(sizes: FloatArray) -> float:
-    largest = float(sizes.max(initial=0.0))
-    return largest * float(np.sqrt(np.mean((sizes / largest) ** 2))) if largest else 0.0
-
-
 def _with_interval(sizes: FloatArray, doubt: float) -> Estimate:
     """The root mean square, whose interval joins ``doubt`` with the chance in which points were probed."""
-    if not (size := _root_mean_square(sizes)):
+    if not (size := root_mean_square(sizes)):
         return Estimate(0.0, 0.0, 0.0)
     chance = _NORMAL_90 * float(((sizes / size) ** 2).std()) / (2 * math.sqrt(len(sizes)))
     factor = math.exp(math.hypot(math.log(doubt), chance))
     return Estimate(size, size / factor, size * factor)
 
 
-def uncertainty_of(measurement: Measurement, predictor: Predictor, noise: Noise) -> Uncertainty:
+def _assessed(predictor: Predictor, rows: FloatArray, threads: int) -> Assessment:
+    """The blocks are the same on any number of threads, and so are the last bits."""
+    blocks = np.array_split(rows, -(-len(rows) // _PROBES_AT_ONCE))
+    with one_blas_thread():
+        parts = on_threads(lambda k: predictor.assess(blocks[k]), len(blocks), threads)
+    return Assessment(*map(np.concatenate, zip(*parts, strict=True)))
+
+
+def uncertainty_of(measurement: Measurement, predictor: Predictor, noise: Noise, threads: int) -> Uncertainty:
     """The ``predictor`` takes rows of the view's own table."""
     layout, probes, own = measurement.view.layout, measurement.probes, predictor.surrogate.error
     is_too_small = not measurement.rates.has_trials and is_tiny(len(layout.points), measurement.view.dim)
     if probes is None or is_too_small or np.count_nonzero(probes.regular) < _FEWEST_PROBES:
         return Uncertainty(noise)
-    expected = predictor.assess(probes.rows)
+    expected = _assessed(predictor, probes.rows, threads)
     distances, regular = np.abs(probes.values[:, measurement.column] - expected.values), probes.regular
 
     def error_at(chosen: BoolArray) -> float | None:
-        miss = max(_root_mean_square(expected.error[chosen]), noise.estimate)
-        return math.hypot(_root_mean_square(distances[chosen]), miss) if chosen.sum() >= _FEWEST_PROBES else None
+        miss = max(root_mean_square(expected.error[chosen]), noise.estimate)
+        return math.hypot(root_mean_square(distances[chosen]), miss) if chosen.sum() >= _FEWEST_PROBES else None
 
     distance = _with_interval(distances[regular], _DISTANCE_DOUBT)
     doubt = math.exp(math.hypot(math.log(_MISS_DOUBT), math.log(own.high / own.estimate if own.estimate else 1.0)))
@@ -80,7 +86,7 @@ def uncertainty_of(measurement: Measurement, predictor: Predictor, noise: Noise)
         error=error,
         floor=min(surest * math.sqrt(1 + carried), error.estimate),
         smooth_error=miss.estimate,
-        spread=_root_mean_square(np.abs(expected.values[regular] - np.median(expected.values[regular]))),
+        spread=root_mean_square(np.abs(expected.values[regular] - np.median(expected.values[regular]))),
         error_around_holes=error_at(regular & ~probes.in_a_hole) if layout.holes else None,
         thin_cells=tuple(
             ThinCell(k, int(counts[k]), error_at(probes.thin_cell == k)) for k in layout.thin_cells.tolist()

@@ -1,8 +1,9 @@
 """Share work among short-lived threads, and keep Ctrl-C working during calls that cannot be interrupted."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import TypeVar
 
 T = TypeVar("T")
@@ -16,8 +17,12 @@ def on_threads(work: Callable[[int], T], count: int, threads: int) -> list[T]:
         return list(pool.map(work, range(count)))
 
 
-def interruptible(work: Callable[[], T], cancelled: threading.Event | None = None) -> T:
-    """Run ``work`` on another thread, so that this one stays free to take a KeyboardInterrupt."""
+@contextmanager
+def meanwhile(work: Callable[[], T], cancelled: threading.Event | None = None) -> Iterator[Callable[[], T]]:
+    """Start ``work`` on another thread, and give a function that waits for its result.
+
+    An exception on this thread, such as a KeyboardInterrupt, sets ``cancelled``.
+    """
     future: Future[T] = Future()
 
     def run() -> None:
@@ -26,13 +31,22 @@ def interruptible(work: Callable[[], T], cancelled: threading.Event | None = Non
         except BaseException as error:
             future.set_exception(error)
 
+    def result() -> T:
+        while thread.is_alive():
+            thread.join(0.2)
+        return future.result()
+
     thread = threading.Thread(target=run)
     thread.start()
     try:
-        while thread.is_alive():
-            thread.join(0.2)
+        yield result
     except BaseException:
-        if cancelled is not None:
+        if cancelled is not None and not future.done():
             cancelled.set()
         raise
-    return future.result()
+
+
+def interruptible(work: Callable[[], T], cancelled: threading.Event | None = None) -> T:
+    """Run ``work`` on another thread, so that this one stays free to take a KeyboardInterrupt."""
+    with meanwhile(work, cancelled) as result:
+        return result()

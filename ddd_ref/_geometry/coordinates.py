@@ -39,6 +39,8 @@ def flat_direction(points: FloatArray, bounds: FloatArray, thinnest: float = 1e-
     for rows in (points[:: len(points) // 100 + 1], points):  # A few rows nearly always settle it.
         if len(rows) > points.shape[1]:
             unit = (rows - rows[0]) / sides(bounds)
+            if np.linalg.eigvalsh(unit.T @ unit)[0] > len(rows) * (2 * allowed**2 + 1e-12):  # Plain volume, cheaply
+                return None
             normal = np.linalg.svd(unit, full_matrices=False)[2][-1]
             if np.abs(unit @ normal).max() > allowed:
                 return None

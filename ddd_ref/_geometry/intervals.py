@@ -1,4 +1,4 @@
-"""The mesh of one input, for a diagnosis that comes down to one on a backend that needs two."""
+"""The mesh of one input, which takes only a sort. It stands in for a backend that needs two."""
 
 import numpy as np
 
@@ -16,7 +16,7 @@ def _between(places: FloatArray, rows: IntArray, request: Request) -> Location:
     return Location(vertices[None], weights[None], status[None])
 
 
-class _Intervals(Backend):
+class Intervals(Backend):
     name, dimensions, self_checked = "intervals", range(1, 2), True
 
     def locate(self, request: Request) -> Location:
@@ -30,4 +30,4 @@ class _Intervals(Backend):
 
 def serving(backend: Backend, dim: int) -> Backend:
     """The backend itself, or a stand-in if there is one input and it needs more."""
-    return _Intervals() if dim == 1 and 1 not in backend.dimensions else backend
+    return Intervals() if dim == 1 and 1 not in backend.dimensions else backend

@@ -1,7 +1,6 @@
 """Where successive interpolants are compared. All coordinates are those of the unit cube."""
 
 import itertools
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -119,9 +118,8 @@ def lattice(box: FloatArray, per_axis: int) -> FloatArray:
 def sobol(dim: int, count: int, rng: np.random.Generator) -> FloatArray:
     from scipy.stats import qmc
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)  # A count that is no power of 2 is only less even.
-        return qmc.Sobol(dim, seed=int(rng.integers(2**32))).random(count)
+    # SciPy warns of a count that is no power of 2, though its points are only less even.
+    return qmc.Sobol(dim, seed=int(rng.integers(2**32))).random_base2((count - 1).bit_length())[:count]
 
 
 def queries_in_box(

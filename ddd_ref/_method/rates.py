@@ -95,3 +95,9 @@ def rates(change: FloatArray, counted: BoolArray, base: FloatArray, norm: float)
 def unit_scale(values: FloatArray) -> FloatArray:
     """For each column, a power of 2 near its largest size. Dividing by it keeps squares in range."""
     return np.ldexp(1.0, np.frexp(np.abs(bounding_box(values)).max(axis=1))[1] - 1)
+
+
+def root_mean_square(sizes: FloatArray) -> float:
+    """Of numbers that are not negative, and whose squares may overflow. It is 0 if there are none."""
+    largest = float(sizes.max(initial=0.0))
+    return largest * float(np.sqrt(np.mean((sizes / largest) ** 2))) if largest else 0.0

@@ -67,6 +67,11 @@ class Projection(NamedTuple):
         """How many numbers were fitted to the rows to make it."""
         return len(self.trend.terms) + (self.directions is not None) * self.dim * (len(self.meshed) - self.dim)
 
+    @property
+    def may_predict(self) -> bool:
+        """Whether it at least halves the inputs. Otherwise a fit in all of them, with their scales, is as good."""
+        return 2 * self.dim <= len(self.coordinates.continuous) or self.directions is not None
+
     def named(self, inputs: Inputs) -> tuple[list[str], list[str], list[list[float]] | None]:
         """The names of the inputs that it keeps, those of them that are logged, and the directions."""
         logged = inputs.names([j for j in self.meshed if j in self.coordinates.logged])

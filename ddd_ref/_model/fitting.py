@@ -1,7 +1,7 @@
 """Make each output's model from a layout: its coordinates, its predictor, the inputs' effects and the noise."""
 
 import math
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -24,6 +24,9 @@ from .reducing import Reduction, better_directions, plain_projection, reduced_la
 
 _EXACT = 1e-9  # of an output's spread. A plane that leaves less has left only rounding.
 SHOWN_ROWS = 500
+
+Reduces = Literal["never", "to predict", "always"]
+"""When an output gets its reduction. The second is only where that may be the predictor."""
 
 
 class Model(NamedTuple):
@@ -82,10 +85,20 @@ def _effects(layout: Layout, coordinates: Coordinates, found: Findings, directio
     return [Effect(name, *known.get(j, ("negligible", 0.0))) for j, name in enumerate(inputs.table.names)]
 
 
+def _only_takes_logarithms(projection: Projection, layout: Layout, reduced: Layout) -> bool:
+    """Whether the reduced table has the same inputs, values, samples and groups."""
+    inputs = layout.inputs
+    if projection.fitted_numbers or (projection.meshed, projection.apart) != (inputs.continuous, inputs.discrete):
+        return False
+    sizes = [(len(own.points), own.groups and own.groups.number) for own in (layout, reduced)]
+    return projection.directions is None and sizes[0] == sizes[1]
+
+
 def _reductions(
     layout: Layout,
     values: FloatArray,
     projections: list[Projection | None],
+    wholes: list[Surrogate],
     settings: Settings,
     find: Finder,
     seed: int,
@@ -101,7 +114,10 @@ def _reductions(
         for column, (k, own) in enumerate(part.items()) if reduced else ():
             assert reduced is not None
             coordinates = Coordinates.of(reduced.inputs)
-            surrogate = fit_surrogate(reduced, column, coordinates, seed, find.cancelled, None, own.fitted_numbers)
+            if _only_takes_logarithms(own, layout, reduced):  # The fit in all inputs has taken them too.
+                surrogate = wholes[k]._replace(coordinates=coordinates)
+            else:
+                surrogate = fit_surrogate(reduced, column, coordinates, seed, find.cancelled, None, own.fitted_numbers)
             found[k] = Reduction(own, reduced, column, surrogate)
     return found
 
@@ -119,7 +135,7 @@ def _left_out(layout: Layout, column: int, predictor: Predictor, reduction: Redu
 
 
 def fit_models(
-    layout: Layout, values: FloatArray, settings: Settings, find: Finder, seed: int, reduces: bool = True
+    layout: Layout, values: FloatArray, settings: Settings, find: Finder, seed: int, reduces: Reduces
 ) -> list[Model]:
     """``values`` has a row for each of the table's, repeats included, and a column for each output."""
 
@@ -132,13 +148,17 @@ def fit_models(
         meshed = [layout.inputs.continuous[j] for j in directions.inputs]
         return whole, Projection(coordinates, meshed, [], directions.weights, NO_TREND), directions
 
+    def is_wanted(projection: Projection) -> bool:
+        return reduces == "always" or (reduces == "to predict" and projection.may_predict)
+
     def model(k: int) -> Model:
         (coordinates, found), (whole, _, directions), reduction = explored[k], fits[k], reductions[k]
         candidates = [Predictor(whole)]
         if reduction is not None:
             reduced = with_trend_error(reduction.surrogate, reduction.projection, whole, layout)
             reduction = reduction._replace(surrogate=reduced)
-            candidates += [] if reduced.trend_error else [Predictor(reduced, reduction.projection)]
+            if reduction.projection.may_predict and not reduced.trend_error:
+                candidates.append(Predictor(reduced, reduction.projection))
         predictor = min(candidates, key=lambda candidate: candidate.surrogate.error.estimate)
         unit = float(unit_scale(layout.values[:, k, None])[0])
         spread = float((layout.values[:, k] / unit).std()) * unit
@@ -162,5 +182,6 @@ def fit_models(
     with one_blas_thread():
         explored = _explored(layout, values, find, seed)
         fits = on_threads(in_all_inputs, len(explored), find.threads)
-        reductions = _reductions(layout, values, [fit[1] if reduces else None for fit in fits], settings, find, seed)
+        projections = [own if own and is_wanted(own) else None for _, own, _ in fits]
+        reductions = _reductions(layout, values, projections, [whole for whole, _, _ in fits], settings, find, seed)
         return [model(k) for k in range(len(explored))]

@@ -40,9 +40,8 @@ def _cost(points: FloatArray, values: FloatArray, logged: list[int]) -> float:
     sites = Sites(rounded(_unit(points)), np.zeros((len(points), 0), np.intp))
     trend = [np.ones((1, len(points), 1)), sites.unit[None] - 0.5]
     kernel = first_kernel(sites, len(trend))
-    return search(
-        kernel, Batches(sites.take(np.arange(len(points))[None]), values[None], trend), Prior(kernel.scales), 12
-    ).cost
+    batches = Batches.of(sites.take(np.arange(len(points))[None]), values[None], trend)
+    return search(kernel, batches, Prior(kernel.scales), 12).cost
 
 
 def logged_inputs(points: FloatArray, values: FloatArray, seed: int) -> tuple[int, ...]:

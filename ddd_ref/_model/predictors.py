@@ -97,10 +97,11 @@ def with_trend_error(reduced: Surrogate, projection: Projection, whole: Surrogat
         return reduced
     rows = query_rows(layout)
     rows = rows[np.isfinite(whole.coordinates.unit(rows)).all(axis=1)]
-    if not len(rows := rows[whole.assess(rows).supported]):  # Where inputs are tied, the box is far from all rows.
+    other = whole.assess(rows)
+    if not len(rows := rows[kept := other.supported]):  # Where inputs are tied, the box is far from all rows.
         return reduced
-    own, other = Predictor(reduced, projection).assess(rows), whole.assess(rows)
-    judged, stated = math.hypot(*own.values - other.values, *other.error), math.hypot(*own.error)
+    own, values, errors = Predictor(reduced, projection).assess(rows), other.values[kept], other.error[kept]
+    judged, stated = math.hypot(*own.values - values, *errors), math.hypot(*own.error)
     if judged <= _CHANCE * stated:
         return reduced
     missed = judged * math.sqrt((1 - (stated / judged) ** 2) / len(rows))

@@ -14,7 +14,7 @@ from .._base.settings import Execution, Settings
 from .._base.threads import interruptible
 from .._method.schedule import is_tiny
 from .._model.effects import Finder
-from .._model.fitting import Model, fit_models
+from .._model.fitting import Model, Reduces, fit_models
 from .._model.reducing import table_settings
 from .._structure.layout import Layout, lay_out
 from .._structure.suspects import Suspects, find_suspects
@@ -30,14 +30,19 @@ class Run(NamedTuple):
     seed: int
     backend: Backend
     execution: Execution
+    cancelled: threading.Event  # stops the fitting of models
+
+    @property
+    def threads(self) -> int:
+        return thread_count(self.execution.threads)
 
     def measure_aside(self, layout: Layout, is_reduced: bool = False) -> list[Measurement]:
         return measure(
             by_rows(layout, table_settings(self.settings), self.seed, is_reduced), self.backend, aside(self.execution)
         )
 
-    def models(self, layout: Layout, values: FloatArray, reduces: bool = True) -> list[Model]:
-        find = Finder(self.backend, thread_count(self.execution.threads), threading.Event())
+    def models(self, layout: Layout, values: FloatArray, reduces: Reduces) -> list[Model]:
+        find = Finder(self.backend, self.threads, self.cancelled)
         return interruptible(
             lambda: fit_models(layout, values, self.settings, find, self.seed, reduces), find.cancelled
         )
@@ -52,13 +57,13 @@ class Modelled(NamedTuple):
     suspects: IntArray = np.empty(0, np.intp)
 
 
-def _carry_the_error(suspects: Suspects, clean: Measurement, model: Model, size: int) -> bool:
+def _carry_the_error(suspects: Suspects, clean: Measurement, model: Model, size: int, threads: int) -> bool:
     """Whether they add more to the squared error than all other rows do together."""
-    error = uncertainty_of(clean, model.predictor, model.noise).error or model.predictor.surrogate.error
+    error = uncertainty_of(clean, model.predictor, model.noise, threads).error or model.predictor.surrogate.error
     return suspects.miss * np.sqrt(len(suspects.rows) / size) > error.estimate
 
 
-def _without_suspects(layout: Layout, values: FloatArray, run: Run) -> dict[int, Modelled]:
+def _without_suspects(layout: Layout, values: FloatArray, run: Run, reduces: Reduces) -> dict[int, Modelled]:
     found = find_suspects(layout.inputs, values, stream(run.seed, "suspects"))
     if not (outputs := [k for k, suspects in enumerate(found) if len(suspects.rows)]):
         return {}
@@ -74,16 +79,17 @@ def _without_suspects(layout: Layout, values: FloatArray, run: Run) -> dict[int,
     probed = measurements_of(view, [], probes_of(view, run.backend, run.execution.threads), None)
     return {
         k: Modelled(model, clean, column, found[k].rows)
-        for column, (k, model) in enumerate(zip(outputs, run.models(clean, rest), strict=True))
-        if _carry_the_error(found[k], probed[column], model, len(values))
+        for column, (k, model) in enumerate(zip(outputs, run.models(clean, rest, reduces), strict=True))
+        if _carry_the_error(found[k], probed[column], model, len(values), run.threads)
     }
 
 
-def model_table(layout: Layout, values: FloatArray, run: Run) -> list[Modelled]:
+def model_table(layout: Layout, values: FloatArray, run: Run, reduces: Reduces = "always") -> list[Modelled]:
     """``values`` has a row for each of the table's. An output with suspects is modelled without them."""
-    found = _without_suspects(layout, values, run)
+    found = _without_suspects(layout, values, run, reduces)
     if others := [k for k in range(values.shape[1]) if k not in found]:
-        models = run.models(layout.of_outputs(others), values[:, others]) if found else run.models(layout, values)
+        own, columns = (layout.of_outputs(others), values[:, others]) if found else (layout, values)
+        models = run.models(own, columns, reduces)
         found |= {k: Modelled(model, layout, k) for k, model in zip(others, models, strict=True)}
     return [found[k] for k in range(values.shape[1])]
 
@@ -98,11 +104,12 @@ def answers_of(given: list[Measurement], modelled: list[Modelled], run: Run) -> 
         return measured[id(layout)][column]
 
     def answer(as_given: Measurement, model: Model, layout: Layout, column: int, suspects: IntArray) -> Answer:
-        whole = read_whole(measurement(layout, column, False), model)
+        whole = read_whole(measurement(layout, column, False), model, run.threads)
         reduced: Reading | None = None
         if model.reduction is not None and whole.verdict.label != "linear":
-            reduced = read_reduced(measurement(model.reduction.layout, model.reduction.column, True), model, whole)
-        first = read_whole(as_given, model, has_suspects=True) if len(suspects) else whole
+            own = measurement(model.reduction.layout, model.reduction.column, True)
+            reduced = read_reduced(own, model, whole, run.threads)
+        first = read_whole(as_given, model, run.threads, has_suspects=True) if len(suspects) else whole
         return Answer(model, first, whole, better_of(whole, reduced, model.spread), suspects)
 
     return [answer(own, *parts) for own, parts in zip(given, modelled, strict=True)]

@@ -53,7 +53,7 @@ def _fitted(table: Table, names: list[str], run: Run, linear: bool) -> Fitted:
     else:
         report = run.execution.progress or (lambda done, total: None)
         report(1, 2)  # Without trials, the steps are the layout and the models.
-        modelled = model_table(table.view.layout, table.values.array, run)
+        modelled = model_table(table.view.layout, table.values.array, run, "to predict")
         report(2, 2)
         found, suspects = [_smooth(own.model, own.layout) for own in modelled], [own.suspects for own in modelled]
     inputs = table.view.layout.inputs

@@ -86,7 +86,7 @@ def _diagnose(kind: str, schedule: Schedule, run: Run) -> Diagnosis:
     del outcomes[0]["points"], outcomes[0]["values"]
     probes = probes_of(view, run.backend, threads)
     given = measurements_of(view, outcomes, probes, holdout_of(view, probes, run.backend, threads))
-    models = run.models(layout, layout.values, reduces=len(schedule.boxes) == 1)
+    models = run.models(layout, layout.values, "always" if len(schedule.boxes) == 1 else "never")
     answers = answers_of(given, [Modelled(model, layout, k) for k, model in enumerate(models)], run)
     check_answered(view, answers)
     suggestions = suggest(answers, run.settings.suggest, Limits(), run.backend, threads)
@@ -134,4 +134,8 @@ def diagnose_boxes(
         seed=seed,
     )
     work = schedule.workload(sizes[-1], execution.threads)
-    return with_backend(backend, work, lambda chosen: _diagnose(kind, schedule, Run(settings, seed, chosen, execution)))
+    return with_backend(
+        backend,
+        work,
+        lambda chosen: _diagnose(kind, schedule, Run(settings, seed, chosen, execution, threading.Event())),
+    )

@@ -1,6 +1,9 @@
 """The diagnosis of a table."""
 
+import functools
+import threading
 from collections.abc import Callable, Sequence
+from contextlib import nullcontext
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -10,8 +13,10 @@ from .._base import limits
 from .._base.checks import Columns, TooFewSamples
 from .._base.seeds import as_seed
 from .._base.settings import Execution, TableSettings, split_options
+from .._base.threads import meanwhile
 from .._geometry.choice import Workload, with_backend
 from .._method.schedule import plan_sizes
+from .._method.sources import LAZY_BYTES
 from .._reading.table import quoted
 from .._results.result import Diagnosis
 from .._structure.labels import Labels
@@ -55,7 +60,7 @@ class Table(NamedTuple):
         return work._replace(dim=max(work.dim, min(len(layout.inputs.table.names) + len(layout.inputs.removed), 2)))
 
     def run(self, backend: Backend) -> Run:
-        return Run(self.view.schedule.settings, self.view.schedule.seed, backend, self.execution)
+        return Run(self.view.schedule.settings, self.view.schedule.seed, backend, self.execution, threading.Event())
 
 
 def _check_enough(view: View, merged: int) -> None:
@@ -86,10 +91,18 @@ def laid_out(points: Columns, values: Columns, rng: Any, options: dict[str, Any]
     return Table(view, values, origin, execution)
 
 
+def _models_meanwhile(table: Table, run: Run) -> bool:
+    """One output's model keeps only one thread busy. But an executor may fork, and a large table fills the memory."""
+    is_small = table.view.layout.inputs.table.array.nbytes <= LAZY_BYTES
+    return run.threads > 1 and len(table.values.names) == 1 and run.execution.executor is None and is_small
+
+
 def answer_table(table: Table, run: Run) -> list[Answer]:
-    """The view of all inputs needs no model, and has the checkpoint and the progress bar, so it is measured first."""
-    layout, given = table.view.layout, measure(table.view, run.backend, run.execution)
-    answers = answers_of(given, model_table(layout, table.values.array, run), run)
+    """The view of all inputs needs no model, and has the checkpoint and the progress bar, so it never waits for one."""
+    layout = table.view.layout
+    model = functools.partial(model_table, layout, table.values.array, run)
+    with meanwhile(model, run.cancelled) if _models_meanwhile(table, run) else nullcontext(model) as modelled:
+        answers = answers_of(measure(table.view, run.backend, run.execution), modelled(), run)
     if layout.inputs.queries is not None or (layout.groups is None and layout.cells is None):
         check_answered(table.view, answers)
     return answers

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._geometry.linear import BLOCK_FLOATS
 from .._method.rates import unit_scale
 from ..protocol import BoolArray, FloatArray, IntArray
 
@@ -61,26 +62,41 @@ class Neighbourhoods:
     def __init__(self, points: FloatArray, cells: IntArray | None = None) -> None:
         size, dim = points.shape
         apart = kept_apart(points, cells)
-        near = tree_of(apart).query(apart, min(3 * dim + 7, size))[1]
+        # In many inputs, rows that are nearly the nearest fit a plane as well, and are found far sooner.
+        near = tree_of(apart).query(apart, min(3 * dim + 7, size), eps=1.0 * (dim > 4))[1]
         own = near == np.arange(size)[:, None]  # Among repeats a row need not come first, or at all.
         own[~own.any(axis=1), -1] = True
         self.points, self.near = points, near[~own].reshape(size, -1)
+        self._terms = np.column_stack([np.ones(size), points])
         self.in_own_cell = np.ones(size, bool) if cells is None else (cells[self.near] == cells[:, None]).all(axis=1)
 
     def fit(self, values: FloatArray, rows: IntArray, ignored: BoolArray | None = None) -> PlaneFits:
-        near = self.near[rows]
-        counted = np.ones(near.shape) if ignored is None else 1.0 - ignored[near]
-        offsets = self.points[near] - self.points[rows, None]
-        offsets /= np.abs(offsets).max(axis=(1, 2), keepdims=True) + 1e-300
-        terms = np.concatenate([np.ones((*near.shape, 1)), offsets], axis=2) * counted[..., None]
-        ridge = np.diag([1e-12] + [_RIDGE] * offsets.shape[2])
-        transposed = terms.transpose(0, 2, 1)
-        solver = np.linalg.inv(transposed @ terms + ridge) @ transposed
-        rises = (values[near] - values[rows, None]) * counted[..., None]
-        planes = solver @ rises
-        freedom = np.maximum(counted.sum(axis=1) - terms.shape[2], 1)[:, None]
-        scatter = np.sqrt(((rises - terms @ planes) ** 2).sum(axis=1) / freedom)
-        return PlaneFits(-planes[:, 0], scatter, (solver[:, 0] ** 2).sum(axis=1))
+        (_, dim), count = self.points.shape, self.near.shape[1]
+        step = max(BLOCK_FLOATS // (count * (dim + values.shape[1])), 1)
+        parts = [self._fit(values, rows[start : start + step], ignored) for start in range(0, len(rows) or 1, step)]
+        return PlaneFits(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def _fit(self, values: FloatArray, rows: IntArray, ignored: BoolArray | None) -> PlaneFits:
+        near, size = self.near[rows], self.points.shape[1] + 1
+        terms = self._terms.take(near, axis=0)
+        terms -= self._terms[rows, None]
+        terms /= np.abs(terms).max(axis=(1, 2), keepdims=True) + 1e-300
+        terms[..., 0] = 1.0
+        rises, counts = values.take(near, axis=0) - values[rows, None], np.full(len(rows), near.shape[1])
+        if ignored is not None:
+            left_out = ignored[near]
+            terms[left_out], rises[left_out] = 0.0, 0.0
+            counts -= left_out.sum(axis=1)
+        transposed, constant = terms.transpose(0, 2, 1), np.broadcast_to(np.eye(size, 1), (len(rows), size, 1))
+        # The first solution gives the neighbours' weights in the plane's value at the row, and the others the planes.
+        solved = np.linalg.solve(
+            transposed @ terms + np.diag([1e-12] + [_RIDGE] * (size - 1)),
+            np.concatenate([constant, transposed @ rises], axis=2),
+        )
+        fitted = terms @ solved
+        rises -= fitted[..., 1:]
+        scatter = np.sqrt(np.einsum("rnk,rnk->rk", rises, rises) / np.maximum(counts - size, 1)[:, None])
+        return PlaneFits(-solved[:, 0, 1:], scatter, np.einsum("rn,rn->r", fitted[..., 0], fitted[..., 0]))
 
 
 def _plain_residuals(unit: FloatArray, cells: IntArray | None, values: FloatArray) -> FloatArray:

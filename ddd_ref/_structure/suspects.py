@@ -55,8 +55,10 @@ def _peel(around: Neighbourhoods, values: FloatArray, scores: FloatArray, scatte
         if rest.max() < max(_FAR_BEYOND * float(np.median(rest)), _ROUNDING):
             break
         worst = np.flatnonzero(rest > rest.max() / 4)
-        set_aside[worst[rest[worst] >= rest[around.near[worst]].max(axis=1)]] = True
-        rows = np.flatnonzero(set_aside[around.near].any(axis=1) & around.in_own_cell)
+        new = np.zeros(len(values), bool)
+        new[worst[rest[worst] >= rest[around.near[worst]].max(axis=1)]] = True
+        set_aside |= new
+        rows = np.flatnonzero(new[around.near].any(axis=1) & around.in_own_cell)
         fits = around.fit(values, rows, set_aside)
         scores[rows], scatter[rows] = _scores(fits)[:, 0], fits.scatter[:, 0]
         apart = _clearly_apart(scores, scatter, set_aside)

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._geometry.coordinates import sides
 from .._method.pooling import against_the_bowl, between_tables
+from .._method.rates import root_mean_square
 from .._method.sources import TableSource
 from .._method.trial import Outcome
 from .._results.result import Band, Crossing, Level, Spread
@@ -94,9 +95,9 @@ def _mean(per_trial: FloatArray) -> float | None:
     return float(measured.mean()) if len(measured) else None
 
 
-def _root_mean_square(per_trial: FloatArray) -> float | None:
+def _typical_size(per_trial: FloatArray) -> float | None:
     measured = _measured(per_trial)
-    return math.hypot(*(measured / math.sqrt(len(measured)))) if len(measured) else None
+    return root_mean_square(measured) if len(measured) else None
 
 
 def _spread(rates: FloatArray) -> Spread | None:
@@ -131,8 +132,8 @@ def _levels(view: View, trials: Outcome, column: int, box: FloatArray, between: 
             rate=_spread(at("rate", k)),
             gradient_rate=_spread(at("gradient_rate", k)),
             rate_interval=interval(_measured(at("rate", k)), between),
-            difference=_root_mean_square(at("difference", k)),
-            true_error=_root_mean_square(at("error", k)),
+            difference=_typical_size(at("difference", k)),
+            true_error=_typical_size(at("error", k)),
             true_error_rate=_spread(at("error_rate", k)),
             trial_rates=[_number(rate) for rate in at("rate", k)],
             trial_gradient_rates=[_number(rate) for rate in at("gradient_rate", k)],
@@ -190,7 +191,7 @@ def rates_of(view: View, trials: Outcome, column: int, as_if: int | None = None)
         _finest(trials["rate"], column),
         trials["difference"][:, -1, column],
     )
-    difference, of_unit_noise = _root_mean_square(moved), _root_mean_square(trials["noise_difference"][:, -1, 0])
+    difference, of_unit_noise = _typical_size(moved), _typical_size(trials["noise_difference"][:, -1, 0])
     levels = _joined_levels(view, trials, column, between)
     telling = [level for level in levels if level.outside < levels[-1].outside + _MORE_OUTSIDE]
     return Rates(

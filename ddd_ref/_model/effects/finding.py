@@ -1,12 +1,13 @@
 """Locate queries among points that were projected onto a few inputs."""
 
+import functools
 import threading
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._geometry.coordinates import bounding_box, flat_direction
-from ..._geometry.intervals import serving
+from ..._geometry.intervals import Intervals
 from ..._geometry.ties import locate_uniquely
 from ..._method.normalisation import Normalisation
 from ...protocol import INSIDE, Backend, BoolArray, FloatArray, IntArray, Request
@@ -28,14 +29,19 @@ class Finder(NamedTuple):
     def __call__(self, points: FloatArray, queries: FloatArray) -> tuple[IntArray, FloatArray, BoolArray]:
         """Each query's vertices and weights, and whether it is inside. Both arrays are in the unit cube."""
         count, dim = queries.shape
-        normalisation = Normalisation.of(np.tile([0.0, 1.0], (dim, 1)), rescale=True)
-        if dim in (backend := serving(self.backend, dim)).dimensions and _has_volume(points):
-            points, queries = (np.ascontiguousarray(normalisation.working(part)) for part in (points, queries))
-            box, tolerance = bounding_box(points), normalisation.tolerance()
-            request = Request(points, queries, [len(points)], box, tolerance, self.threads, self.cancelled)
-            vertices, weights, status = (part[0] for part in locate_uniquely(backend, request))
-            return vertices, weights, status == INSIDE
-        return np.zeros((count, dim + 1), np.intp), np.zeros((count, dim + 1)), np.zeros(count, bool)
+        if (dim > 1 and dim not in self.backend.dimensions) or not _has_volume(points):
+            return np.zeros((count, dim + 1), np.intp), np.zeros((count, dim + 1)), np.zeros(count, bool)
+        normalisation = _of_unit_cube(dim)
+        points, queries = (np.ascontiguousarray(normalisation.working(part)) for part in (points, queries))
+        box, tolerance = bounding_box(points), normalisation.tolerance()
+        request = Request(points, queries, [len(points)], box, tolerance, self.threads, self.cancelled)
+        location = Intervals().locate(request) if dim == 1 else locate_uniquely(self.backend, request)
+        return location.vertices[0], location.weights[0], location.status[0] == INSIDE
+
+
+@functools.cache
+def _of_unit_cube(dim: int) -> Normalisation:
+    return Normalisation.of(np.tile([0.0, 1.0], (dim, 1)), rescale=True)
 
 
 def _has_volume(points: FloatArray) -> bool:

@@ -72,7 +72,7 @@ def _numbered(columns: IntArray) -> tuple[IntArray, IntArray]:
 
 
 def _build(sample: Sample, find: Finder, subset: Subset, asked: int) -> Mesh:
-    """For the first ``asked`` rows. Rows that project onto one place count as their mean. A code splits the mesh."""
+    """For ``asked`` of the rows. Rows that project onto one place count as their mean. A code splits the mesh."""
     from scipy.sparse import csr_array
 
     size, smooth = sample.size, [j for j in subset if j < sample.dim]
@@ -81,7 +81,9 @@ def _build(sample: Sample, find: Finder, subset: Subset, asked: int) -> Mesh:
     points, folds = sample.columns[smooth].T[first], sample.units % _FOLDS
     vertices, weights = np.zeros((size, len(smooth) + 1), np.intp), np.zeros((size, len(smooth) + 1))
     counts = np.stack([np.bincount(places[folds != fold], minlength=len(first)) for fold in range(_FOLDS)])
-    is_asked = np.arange(size) < asked
+    is_asked = np.zeros(size, bool)
+    # Each fold needs a mesh of its own, so single rows are taken from as few as possible. Groups must all be heard.
+    is_asked[np.argsort(folds * (sample.groups is None), kind="stable")[:asked]] = True
     known = (counts[folds, places] > 0) & is_asked
     vertices[known], weights[known, 0] = places[known, None], 1.0
     for task in np.unique((cells * _FOLDS + folds)[is_asked & ~known]) if smooth else ():

@@ -26,7 +26,15 @@ _SETTLED = 3e-3  # The gain in log likelihood per row at which the search stops:
 class Batches(NamedTuple):
     sites: Sites  # (batches, rows, ...)
     values: FloatArray
-    trend: Sequence[FloatArray] = ()  # blocks of columns, each with a variance of its own
+    trend: FloatArray  # (blocks, batches, rows, rows): the covariance of each block of columns, for a variance of 1
+
+    @classmethod
+    def of(cls, sites: Sites, values: FloatArray, blocks: Sequence[FloatArray] = ()) -> "Batches":
+        """Each of the trend's ``blocks`` of columns has a variance of its own."""
+        trend = np.empty((len(blocks), *values.shape, values.shape[1]))
+        for block, covariance in zip(blocks, trend, strict=True):
+            np.matmul(block, block.swapaxes(1, 2), out=covariance)
+        return cls(sites, values, trend)
 
 
 class Prior(NamedTuple):
@@ -58,10 +66,8 @@ class _State:
         self.distances, self.decay = decayed(kernel.squares(self.placed, self.placed))
         matrices = polynomial(kernel.variances[:NUGGET] @ MATERN, self.distances)
         matrices *= self.decay
-        if batches.trend:
-            weighted = zip(batches.trend, kernel.variances[NUGGET + 1 :], strict=True)
-            columns = np.concatenate([block * np.sqrt(variance) for block, variance in weighted], axis=-1)
-            matrices += columns @ columns.swapaxes(1, 2)
+        if len(batches.trend):
+            matrices += np.tensordot(kernel.variances[NUGGET + 1 :], batches.trend, 1)
         diagonal(matrices)[...] += kernel.nugget
         self.factors = cholesky(matrices)
         solved = np.array([dpotrs(factor.T, own)[0] for factor, own in zip(self.factors, batches.values, strict=True)])
@@ -76,21 +82,22 @@ class _State:
         kernel, solved = self.kernel, self.solved[..., None]
         inverse = inverses_from(self.factors)
         inverse /= self.size
-        weights = inverse - solved * solved.swapaxes(1, 2)
+        weights = solved * solved.swapaxes(1, 2)
+        np.subtract(inverse, weights, out=weights)
         # For each parameter, with D the matrix's derivative: the sum of weights * D, and the vector D @ solved.
-        sums, pushes, power = [], [], self.decay.copy()
-        for _ in range(MATERN.shape[1]):
+        power = self.decay
+        sums, pushes = [np.vdot(weights, power)], [power @ solved]
+        for _ in range(1, MATERN.shape[1]):
+            power = np.multiply(power, self.distances, out=None if power is self.decay else power)
             sums.append(np.vdot(weights, power))
             pushes.append(power @ solved)
-            power *= self.distances
         mix, trace = MATERN * kernel.variances[:NUGGET, None], diagonal(weights).sum()
         gradient = [mix @ sums + JITTER * trace * mix[:, 0], [kernel.nugget * trace]]
         moves = [np.concatenate(pushes, axis=-1) @ mix.T, kernel.nugget * solved]
         for block, variance in zip(self.batches.trend, kernel.variances[NUGGET + 1 :], strict=True):
-            gradient.append(
-                [variance * np.vdot(block, weights @ block + JITTER * diagonal(weights)[..., None] * block)]
-            )
-            moves.append(variance * block @ (block.swapaxes(1, 2) @ solved))
+            jitter = JITTER * np.vdot(diagonal(weights), diagonal(block))
+            gradient.append([variance * (np.vdot(weights, block) + jitter)])
+            moves.append(variance * (block @ solved))
 
         slope = kernel.slope(self.distances, self.decay)
         weights *= slope

@@ -74,7 +74,7 @@ def find_local_kernel(start: Kernel, table: Table, values: FloatArray, neighbour
     around = around[:, : used.sum(axis=1).min()]
     near, offsets = sites.take(around), values[around] - values[around].mean(axis=1, keepdims=True)
     size = 2.0 ** np.round(np.log2(max(float(offsets.std()), 1e-50)))
-    batches = Batches(near._replace(unit=rounded(near.unit)), rounded(offsets / size) * size)
+    batches = Batches.of(near._replace(unit=rounded(near.unit)), rounded(offsets / size) * size)
     reach = np.sqrt(start.coordinates(batches.sites.unit).var(axis=1).sum(axis=1).mean())
     scales = start.scales * np.clip(0.5 / max(reach, 1e-9), 1.0, None)
     variances = start.variances[: NUGGET + 1]

@@ -38,7 +38,7 @@ def first_kernel(sites: Sites, trends: int, used: Sequence[int] = ()) -> Kernel:
 
 def _batches(sites: Sites, values: FloatArray, rows: IntArray) -> Batches:
     columns = [block.reshape(*rows.shape, -1) for block in blocks_of(sites.take(rows.ravel()))]
-    return Batches(sites.take(rows), values[rows], columns)
+    return Batches.of(sites.take(rows), values[rows], columns)
 
 
 def _cells(place: FloatArray, most: int) -> IntArray:

@@ -118,11 +118,15 @@ class TrendFit(NamedTuple):
         predicted, variance = guess.values.copy(), guess.variance.copy()
         for alike in cuts.distinct():
             hidden = np.flatnonzero(cuts.take(alike[:1]).hide(sites, everyone)[0])
-            left, sizes, right = np.linalg.svd(table[hidden], full_matrices=False)
-            kept, asked = 1 - sizes**2, table[cuts.rows[alike]] @ right.T
-            known = kept > 1e-8
-            kept = np.where(known, kept, 1.0)
-            change = np.where(known, sizes * (residuals[hidden] @ left) / kept, right @ self.trend.coefficients)
+            own = table[hidden]
+            if len(own) > own.shape[1]:  # The columns are orthonormal, so their products lose nothing that counts.
+                squares, axes = np.linalg.eigh(own.T @ own)
+            else:
+                _, sizes, right = np.linalg.svd(own, full_matrices=False)
+                squares, axes = sizes**2, right.T
+            asked, known = table[cuts.rows[alike]] @ axes, squares < 1 - 1e-8
+            kept = np.where(known, 1 - squares, 1.0)
+            change = np.where(known, residuals[hidden] @ own @ axes / kept, self.trend.coefficients @ axes)
             predicted[alike] -= asked @ change
             variance[alike] += self.trend.nugget * asked**2 @ (1 / kept - 1)
         return guess._replace(values=predicted, variance=variance)

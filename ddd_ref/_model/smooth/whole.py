@@ -11,6 +11,7 @@ from .sites import WIDE, Guess, Sites, blocks, joined, local_scales, nearest
 from .trend import blocks_of
 
 _TIES = 1e-10  # Of rows that are equally near, the first is taken, whatever the rounding.
+_BAND = 128  # rows of a triangular matrix that are multiplied at once
 
 
 class Whole(NamedTuple):
@@ -48,17 +49,22 @@ class Whole(NamedTuple):
         gap = np.sqrt(np.where(seen[:, :WIDE], gaps, np.inf).min(axis=1))
         return rows, seen * np.minimum(self.variances[rows], variance[:, None]), gap
 
-    def guess(self, sites: Sites) -> Guess:
-        from scipy.linalg.blas import dtrmm
+    def _explained(self, covariance: FloatArray) -> FloatArray:
+        """The variance that the rows explain at each site. SciPy's triangular product would hold the GIL."""
+        explained = np.zeros(len(covariance))
+        for start in range(0, len(self.solved), _BAND):
+            known = covariance[:, : start + _BAND] @ self.whitening[start : start + _BAND, : start + _BAND].T
+            explained += np.einsum("mn,mn->m", known, known)
+        return explained
 
+    def guess(self, sites: Sites) -> Guess:
         def one(sites: Sites) -> Guess:
             squares, columns = self.squares_to(sites), _columns(self.kernel, sites)
             covariance = columns @ self.columns.T
             for part in blocks(sites.size, len(self.solved)):
                 covariance[part] += self.kernel.covariance(squares[part])
             values, own = covariance @ self.solved, self.kernel.sill + self.nugget + (columns**2).sum(axis=1)
-            known = dtrmm(1.0, self.whitening, covariance.T, lower=True, overwrite_b=True)
-            variance = np.maximum(own - np.einsum("nm,nm->m", known, known), self.nugget) + JITTER * own
+            variance = np.maximum(own - self._explained(covariance), self.nugget) + JITTER * own
             rows, weights, gap = self.neighbours(sites, squares, variance)
             return Guess(values, variance, *local_scales(self.squares[rows], weights), gap)
 
@@ -73,10 +79,11 @@ def _columns(kernel: Kernel, sites: Sites) -> FloatArray:
 def factorised(kernel: Kernel, sites: Sites) -> tuple[Sites, FloatArray, FloatArray]:
     """The sites in the kernel's coordinates, the trend's columns, and the Cholesky factor of the covariance."""
     placed, columns = kernel.placed(sites), _columns(kernel, sites)
-    matrix = columns @ columns.T
+    matrix = np.zeros((sites.size, sites.size))
     for part in blocks(sites.size, sites.size):  # The factorisation reads only this triangle.
         rest = slice(part.start, None)
-        matrix[part, rest] += kernel.covariance(kernel.squares(placed.take(part), placed.take(rest)))
+        covariance = kernel.covariance(kernel.squares(placed.take(part), placed.take(rest)))
+        np.add(covariance, columns[part] @ columns[rest].T, out=matrix[part, rest])
     diagonal(matrix)[...] += kernel.nugget
     return placed, columns, cholesky(matrix)
 

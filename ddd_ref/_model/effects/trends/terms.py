@@ -68,9 +68,10 @@ class Factors:
 
     def table(self, terms: list[Term]) -> FloatArray:
         """A row for each term."""
-        table = np.ones((len(terms), self.columns.shape[1]))
+        table = np.empty((len(terms), self.columns.shape[1]))
         for row, term in zip(table, terms, strict=True):
-            for factor in term:
+            row[:] = self[term[0]] if term else 1.0
+            for factor in term[1:]:
                 row *= self[factor]
         return table
 
@@ -85,11 +86,16 @@ class Basis(NamedTuple):
     inputs: tuple[int, ...]  # the continuous ones that it uses
 
     def __call__(self, unit: FloatArray, cells: np.ndarray | None = None) -> FloatArray:
-        """Beyond the cube a slope goes on, and any other term stays level, since a polynomial would run away."""
+        """Beyond the cube a slope goes on. Any other term soon stays level, since a polynomial would run away."""
         columns = np.ascontiguousarray((unit if cells is None else np.column_stack([unit, cells])).T)
         slopes = [at for at, term in enumerate(self.terms) if len(term) == 1 and term[0] == power(term[0].input)]
         straight = Factors(columns).table([self.terms[at] for at in slopes])
-        table = Factors(np.vstack([columns[: unit.shape[1]].clip(0, 1), columns[unit.shape[1] :]])).table(self.terms)
+        degrees = np.zeros(unit.shape[1])
+        for factor in {factor for term in self.terms for factor in term if factor.kind == POWER}:
+            degrees[factor.input] = max(degrees[factor.input], factor.at)
+        margins = 0.25 / np.maximum(degrees[:, None] ** 2, 5)  # So far, no polynomial grows by much more than half.
+        held = columns[: unit.shape[1]].clip(-margins, 1 + margins)
+        table = Factors(np.vstack([held, columns[unit.shape[1] :]])).table(self.terms)
         table[slopes] = straight
         return table.T
 
