@@ -20,6 +20,7 @@ from scipy.spatial import cKDTree
 import ddd_ref as ddd
 from ddd_ref._base.checks import Columns, default_inputs
 from ddd_ref._geometry.registry import get_backend
+from ddd_ref._path.fitting import linear_model
 from ddd_ref._path.tables import answer_table, laid_out
 from ddd_ref.protocol import BoolArray, FloatArray
 
@@ -100,7 +101,7 @@ def at_the_queries(points: FloatArray, values: FloatArray) -> dict[str, float]:
     probes, reduction = answer.lead.measurement.probes, answer.model.reduction
     if probes is None or answer.lead.error is None:
         return {"headline, at queries": np.nan}
-    misses = ddd.fit(points[~out], values[~out], linear=True, trials=8, rng=0).predict(points[out]) - values[out]
+    misses = linear_model(answer, "f", get_backend("numba"), {})[0].predict(points[out]) - values[out]
     rows = reduction.projection.rows(points[out]) if reduction and answer.is_reduced else points[out]
     sides, known = np.ptp(answer.lead.view.layout.inputs.table.array, axis=0), np.isfinite(misses)
     nearest = cKDTree(rows[known] / sides).query(probes.rows / sides)[1]

@@ -1,6 +1,9 @@
 import os
 from pathlib import Path
 
+# The tests run side by side, and idle BLAS threads spin. This must come before NumPy is loaded.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import numpy as np
 import pytest
 from hypothesis import HealthCheck, settings

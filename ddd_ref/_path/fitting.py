@@ -27,7 +27,9 @@ def _smooth(model: Model, layout: Layout) -> tuple[Held, ModelError]:
     return held, ModelError(error.estimate, [*error[1:]])
 
 
-def _linear(answer: Answer, name: str, backend: Backend, meshed: dict[int, Interpolant]) -> tuple[Held, ModelError]:
+def linear_model(
+    answer: Answer, name: str, backend: Backend, meshed: dict[int, Interpolant]
+) -> tuple[Held, ModelError]:
     """``meshed`` keeps the interpolant of each layout, since several outputs may share one."""
     lead, reduction = answer.lead, answer.model.reduction
     if lead.measurement.probes is None:
@@ -48,7 +50,7 @@ def _fitted(table: Table, names: list[str], run: Run, linear: bool) -> Fitted:
     if linear:
         answers = answer_table(table, run)
         meshed: dict[int, Interpolant] = {}
-        found = [_linear(*pair, run.backend, meshed) for pair in zip(answers, table.values.names, strict=True)]
+        found = [linear_model(*pair, run.backend, meshed) for pair in zip(answers, table.values.names, strict=True)]
         suspects = [answer.suspects for answer in answers]
     else:
         report = run.execution.progress or (lambda done, total: None)

@@ -1,10 +1,11 @@
 """The covariance: a sum of Matérn kernels of three smoothnesses in one set of coordinates, and a nugget."""
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
 
-from ...protocol import FloatArray
+from ...protocol import FloatArray, IntArray
 from .sites import Sites, squared_distances
 
 # Each kernel is exp(-r) times a polynomial in r. These are the orders 1/2, 3/2 and 9/2, lowest power first.
@@ -33,6 +34,15 @@ def bent(unit: FloatArray, bends: FloatArray) -> FloatArray:
     bends = np.where(np.abs(bends) < 1e-9, 1e-9, bends)
     inside, factor = np.clip(unit, 0, 1), np.expm1(bends)
     return (np.log1p(factor * inside) + (unit - inside) * factor / (1 + factor * inside)) / bends
+
+
+@functools.lru_cache(8)
+def _triangle(size: int) -> tuple[IntArray, IntArray]:
+    """Where a flat matrix has its lower triangle, and for each entry its own or its mirror's place in that."""
+    rows, columns = np.tril_indices(size)
+    mirrored = np.empty((size, size), np.intp)
+    mirrored[rows, columns] = mirrored[columns, rows] = np.arange(len(rows))
+    return rows * size + columns, mirrored
 
 
 class Kernel(NamedTuple):
@@ -76,6 +86,12 @@ class Kernel(NamedTuple):
         distances, decay = decayed(squares)
         decay *= polynomial(self.variances[:NUGGET] @ MATERN, distances)
         return decay
+
+    def among(self, placed: Sites) -> FloatArray:
+        """The ``covariance`` within each of a stack of sites. It is symmetric, so half of it is computed."""
+        squares = self.squares(placed, placed)
+        lower, mirrored = _triangle(squares.shape[-1])
+        return self.covariance(squares.reshape(len(squares), -1).take(lower, axis=1)).take(mirrored, axis=1)
 
     def slope(self, distances: FloatArray, decay: FloatArray) -> FloatArray:
         """The covariance's derivative by the squared distance, taken as 0 at the cusp."""

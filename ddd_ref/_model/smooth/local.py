@@ -41,7 +41,7 @@ class Local(NamedTuple):
         unit = np.concatenate([around.unit, sites.unit[:, None], sites.unit[:, None]], axis=1)
         labels = np.concatenate([around.labels, sites.labels[:, None], sites.labels[:, None]], axis=1)
         placed = Sites(kernel.coordinates(unit), labels)
-        matrices = kernel.covariance(kernel.squares(placed, placed))
+        matrices = kernel.among(placed)
         total = kernel.sill + kernel.nugget
         mean = (values * seen).sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
         diagonal(matrices)[:, : count + 1] = total
