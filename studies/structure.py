@@ -9,6 +9,10 @@ import numpy as np
 import pandas as pd
 
 import ddd_ref as ddd
+from ddd_ref._base.checks import Columns, default_inputs, default_outputs
+from ddd_ref._geometry.registry import get_backend
+from ddd_ref._path.answering import without_suspects
+from ddd_ref._path.tables import laid_out
 from ddd_ref.protocol import FloatArray
 
 from .layouts import LAYOUTS, Sampled
@@ -69,12 +73,14 @@ def plain_case(family: Family, shape: str, dim: int, size: int, seed: int) -> di
     points = draw_points(shape, rng, size, dim)
     smooth = family.smooth(points)
     outputs = [smooth, family.kink(points), family.jump(points), smooth + 0.1 * family.noise(rng, size)]
-    found = ddd.diagnose(points, np.column_stack(outputs), trials=2, query_count=128, levels=3, rng=seed)
+    columns = Columns(points, default_inputs(dim)), Columns(np.column_stack(outputs), default_outputs(len(outputs)))
+    table = laid_out(*columns, seed, {}, None)
+    layout = table.view.layout
     return {
-        "groups": found.groups is not None,
-        "suspects": any(output.suspects for output in found.outputs),
-        "discrete": bool(found.discrete),
-        "hole": any("has a hole" in note for note in found.notes),
+        "groups": layout.groups is not None,
+        "suspects": bool(without_suspects(layout, table.values.array, table.run(get_backend("numba")), "to predict")),
+        "discrete": bool(layout.inputs.discrete),
+        "hole": bool(layout.holes),
     }
 
 

@@ -63,7 +63,8 @@ def _carry_the_error(suspects: Suspects, clean: Measurement, model: Model, size:
     return suspects.miss * np.sqrt(len(suspects.rows) / size) > error.estimate
 
 
-def _without_suspects(layout: Layout, values: FloatArray, run: Run, reduces: Reduces) -> dict[int, Modelled]:
+def without_suspects(layout: Layout, values: FloatArray, run: Run, reduces: Reduces) -> dict[int, Modelled]:
+    """Of the outputs that have suspects which carry the error."""
     found = find_suspects(layout.inputs, values, stream(run.seed, "suspects"))
     if not (outputs := [k for k, suspects in enumerate(found) if len(suspects.rows)]):
         return {}
@@ -86,7 +87,7 @@ def _without_suspects(layout: Layout, values: FloatArray, run: Run, reduces: Red
 
 def model_table(layout: Layout, values: FloatArray, run: Run, reduces: Reduces = "always") -> list[Modelled]:
     """``values`` has a row for each of the table's. An output with suspects is modelled without them."""
-    found = _without_suspects(layout, values, run, reduces)
+    found = without_suspects(layout, values, run, reduces)
     if others := [k for k in range(values.shape[1]) if k not in found]:
         own, columns = (layout.of_outputs(others), values[:, others]) if found else (layout, values)
         models = run.models(own, columns, reduces)

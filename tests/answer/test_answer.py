@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ddd_ref as ddd
-from measured import rates_of
+from measured import layout_of, rates_of
 from studies.awkward import grid, sphere
 from studies.calibration import run_case
 from studies.truths import FAMILIES, SHAPES, VERDICTS, draw_points
@@ -119,8 +119,8 @@ def test_the_map_finds_the_inputs_and_the_place_of_a_feature(rng):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_queries_go_where_the_data_is(rng, shape, dim):
     points = draw_points(shape, rng, 5000, dim)
-    found = ddd.diagnose(points, points[:, 0] ** 2, trials=2, rng=0)
-    assert found.queries == ("sobol" if shape == "uniform" else "data")
+    found = layout_of(points, points[:, 0] ** 2, rng=0)
+    assert found.queries.kind == ("sobol" if shape == "uniform" else "data")
     assert any("where the data is" in note for note in found.notes) == (shape != "uniform")
 
 
