@@ -15,7 +15,7 @@ ddd.diagnose(rng.random((500, dim)), rng.random(500), trials=2, backend="numba")
 before = kibibytes("VmRSS")
 points, values = rng.random((samples, dim)), rng.random(samples)
 if trials:
-    ddd.diagnose(points, values, trials=trials, backend="numba", threads=threads)
+    ddd.diagnose(points, values, trials=trials, backend="numba", threads=threads, rng=0)
 else:
     ddd.interpolate(points, values, 0.2 + 0.6 * rng.random((4096, dim)), backend="numba", threads=threads)
 print(1024 * (kibibytes("VmHWM") - before) / (points.nbytes + values.nbytes))
