@@ -69,7 +69,7 @@ class Projection(NamedTuple):
 
     @property
     def may_predict(self) -> bool:
-        """Whether it at least halves the inputs. Otherwise a fit in all of them, with their scales, is as good."""
+        """Whether it has directions or at least halves the inputs. Otherwise its fit seldom beats that in all."""
         return 2 * self.dim <= len(self.coordinates.continuous) or self.directions is not None
 
     def named(self, inputs: Inputs) -> tuple[list[str], list[str], list[list[float]] | None]:

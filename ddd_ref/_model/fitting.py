@@ -26,7 +26,7 @@ _EXACT = 1e-9  # of an output's spread. A plane that leaves less has left only r
 SHOWN_ROWS = 500
 
 Reduces = Literal["never", "to predict", "always"]
-"""When an output gets its reduction. The second is only where that may be the predictor."""
+"""When an output gets its reduction. With "to predict", it gets only one that ``may_predict``."""
 
 
 class Model(NamedTuple):
@@ -86,12 +86,10 @@ def _effects(layout: Layout, coordinates: Coordinates, found: Findings, directio
 
 
 def _only_takes_logarithms(projection: Projection, layout: Layout, reduced: Layout) -> bool:
-    """Whether the reduced table has the same inputs, values, samples and groups."""
-    inputs = layout.inputs
-    if projection.fitted_numbers or (projection.meshed, projection.apart) != (inputs.continuous, inputs.discrete):
-        return False
-    sizes = [(len(own.points), own.groups and own.groups.number) for own in (layout, reduced)]
-    return projection.directions is None and sizes[0] == sizes[1]
+    """Whether the reduced table keeps all inputs, has no trend taken out, and has as many samples and groups."""
+    keeps_all = (projection.meshed, projection.apart) == (layout.inputs.continuous, layout.inputs.discrete)
+    before, after = ((len(own.points), own.groups and own.groups.number) for own in (layout, reduced))
+    return keeps_all and projection.directions is None and not projection.trend.terms and before == after
 
 
 def _reductions(

@@ -64,7 +64,7 @@ def _carry_the_error(suspects: Suspects, clean: Measurement, model: Model, size:
 
 
 def without_suspects(layout: Layout, values: FloatArray, run: Run, reduces: Reduces) -> dict[int, Modelled]:
-    """Of the outputs that have suspects which carry the error."""
+    """For each output whose suspects carry the error, by its column: its model without those rows."""
     found = find_suspects(layout.inputs, values, stream(run.seed, "suspects"))
     if not (outputs := [k for k, suspects in enumerate(found) if len(suspects.rows)]):
         return {}

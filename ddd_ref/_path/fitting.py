@@ -30,7 +30,10 @@ def _smooth(model: Model, layout: Layout) -> tuple[Held, ModelError]:
 def linear_model(
     answer: Answer, name: str, backend: Backend, meshed: dict[int, Interpolant]
 ) -> tuple[Held, ModelError]:
-    """``meshed`` keeps the interpolant of each layout, since several outputs may share one."""
+    """The interpolant of the answer's headline, and its error.
+
+    ``meshed`` keeps the interpolant of each layout, since several outputs may share one.
+    """
     lead, reduction = answer.lead, answer.model.reduction
     if lead.measurement.probes is None:
         raise InputError(

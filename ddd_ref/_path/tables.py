@@ -92,7 +92,10 @@ def laid_out(points: Columns, values: Columns, rng: Any, options: dict[str, Any]
 
 
 def _models_meanwhile(table: Table, run: Run) -> bool:
-    """One output's model keeps only one thread busy. But an executor may fork, and a large table fills the memory."""
+    """Whether to fit the model during the first trials.
+
+    One output's model keeps only one thread busy. But an executor may fork, and a large table fills the memory.
+    """
     is_small = table.view.layout.inputs.table.array.nbytes <= LAZY_BYTES
     return run.threads > 1 and len(table.values.names) == 1 and run.execution.executor is None and is_small
 

@@ -38,7 +38,7 @@ def bent(unit: FloatArray, bends: FloatArray) -> FloatArray:
 
 @functools.lru_cache(8)
 def _triangle(size: int) -> tuple[IntArray, IntArray]:
-    """Where a flat matrix has its lower triangle, and for each entry its own or its mirror's place in that."""
+    """The indices that take the lower triangle from a flattened matrix, and those that make it symmetric again."""
     rows, columns = np.tril_indices(size)
     mirrored = np.empty((size, size), np.intp)
     mirrored[rows, columns] = mirrored[columns, rows] = np.arange(len(rows))

@@ -5,6 +5,7 @@ for a local one. The parameters are the logarithms of the variances, of the scal
 then the bends.
 """
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -85,10 +86,8 @@ class _State:
         weights = solved * solved.swapaxes(1, 2)
         np.subtract(inverse, weights, out=weights)
         # For each parameter, with D the matrix's derivative: the sum of weights * D, and the vector D @ solved.
-        power = self.decay
-        sums, pushes = [np.vdot(weights, power)], [power @ solved]
-        for _ in range(1, MATERN.shape[1]):
-            power = np.multiply(power, self.distances, out=None if power is self.decay else power)
+        sums, pushes = [], []
+        for power in itertools.accumulate([self.distances] * (MATERN.shape[1] - 1), np.multiply, initial=self.decay):
             sums.append(np.vdot(weights, power))
             pushes.append(power @ solved)
         mix, trace = MATERN * kernel.variances[:NUGGET, None], diagonal(weights).sum()

@@ -93,7 +93,7 @@ class Basis(NamedTuple):
         degrees = np.zeros(unit.shape[1])
         for factor in {factor for term in self.terms for factor in term if factor.kind == POWER}:
             degrees[factor.input] = max(degrees[factor.input], factor.at)
-        margins = 0.25 / np.maximum(degrees[:, None] ** 2, 5)  # So far, no polynomial grows by much more than half.
+        margins = 0.25 / np.maximum(degrees[:, None] ** 2, 5)  # Within these, a polynomial grows by about half.
         held = columns[: unit.shape[1]].clip(-margins, 1 + margins)
         table = Factors(np.vstack([held, columns[unit.shape[1] :]])).table(self.terms)
         table[slopes] = straight
