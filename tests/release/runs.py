@@ -1,4 +1,4 @@
-"""Small runs. Run as a program on a release, it stops each after two trials or 60 evaluations."""
+"""Small runs. On a release, ``runs.py FOLDER NUMBER`` saves each, stopped after two trials or 60 evaluations."""
 
 import contextlib
 import functools
@@ -55,6 +55,21 @@ def budgeted(**options):
     )
 
 
+def refined(**options):
+    return budgeted(refine=True, **options)
+
+
+def along_a_direction():
+    """Five inputs that act only through one weighted sum."""
+    points = scattered(750).reshape(-1, 5)
+    return ddd.diagnose(points, np.tanh(points @ [3, -2, 2, -1, -2]), target_error=1e-4, **SMALL)
+
+
+def in_logarithms():
+    points = np.c_[10 ** (4 * POINTS[:, 0]), POINTS[:, 1]]
+    return ddd.diagnose(points, VALUES, **SMALL)
+
+
 PROJECT = "/tmp/project"
 SIMULATOR = """import math
 
@@ -77,26 +92,41 @@ def stop(done, total):
         raise SystemExit
 
 
-def save_more(folder):
-    """What the second release could save and the first could not. The project is run in a folder with a plain name."""
-    for run in (grouped, budgeted):
-        with contextlib.suppress(SystemExit):
-            run(checkpoint=folder / run.__name__, progress=stop)
-    grouped(suggest=3, target_error=1e-4).save(folder / "grouped.json")
-    budgeted(suggest=3, target_error=1e-4).save(folder / "budgeted.json")
+def save_project(out, *flags):
+    """The project is run in a folder with a plain name."""
     stopping = mock.patch("ddd_ref._cli.diagnosing.progress_bar", return_value=contextlib.nullcontext(stop))
     Path(PROJECT).mkdir()
     with contextlib.chdir(PROJECT), stopping:
         Path("simulator.py").write_text(SIMULATOR)
         with contextlib.suppress(SystemExit):
-            simulated(folder / "project", "--budget=100")
+            simulated(out, "--budget=100", *flags)
     shutil.rmtree(PROJECT)
 
 
+def save_second(folder):
+    """What the second release could save and the first could not."""
+    for run in (grouped, budgeted):
+        with contextlib.suppress(SystemExit):
+            run(checkpoint=folder / run.__name__, progress=stop)
+    grouped(suggest=3, target_error=1e-4).save(folder / "grouped.json")
+    budgeted(suggest=3, target_error=1e-4).save(folder / "budgeted.json")
+    save_project(folder / "project")
+
+
+def save_third(folder):
+    """What the third release could save and the second could not."""
+    with contextlib.suppress(SystemExit):
+        refined(checkpoint=folder / "refined", progress=stop)
+    refined(target_error=1e-4).save(folder / "refined.json")
+    along_a_direction().save(folder / "directions.json")
+    in_logarithms().save(folder / "logarithms.json")
+    save_project(folder / "refined-project", "--refine")
+
+
 if __name__ == "__main__":
-    folder = Path(sys.argv[1]).resolve()
-    if "--second" in sys.argv:
-        save_more(folder)
+    folder, release = Path(sys.argv[1]).resolve(), int(sys.argv[2])
+    for save in [save_second, save_third][: release - 1]:
+        save(folder)
     for run in (table, function):
         with contextlib.suppress(SystemExit):
             run(checkpoint=folder / run.__name__, progress=stop)

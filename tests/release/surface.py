@@ -63,6 +63,8 @@ def names():
             yield from members(f"{module.__name__}.{name}", getattr(module, name))
     for made_by_backends in (protocol.Request, protocol.Location):
         yield from parameters(made_by_backends.__name__, made_by_backends)
+    model = ddd_ref.fit(POINTS[:30], POINTS[:30, 0], backend="scipy", rng=0)
+    yield from (f"ddd_ref.Model.{name}" for name in dir(model) if not name.startswith("_"))
 
 
 def options():
@@ -70,6 +72,7 @@ def options():
     calls = {
         "diagnose": (POINTS, POINTS[:, 0]),
         "diagnose_function": (abs, [[0, 1]]),
+        "fit": (POINTS, POINTS[:, 0]),
         "sweep": (abs, [0], [0.1, 1]),
     }
     for name, arguments in calls.items():
@@ -124,6 +127,8 @@ def outputs():
             ["run", str(table), *small, "--target-error", "1e-4", "--suggest", "2", "--out", str(out)],
             ["function", "paraboloid", *small, "--samples", "400", "--true-error"],
             ["function", "ackley", *small, "--budget", "150", "--out", str(out / "budget")],
+            ["function", "ackley", *small, "--budget", "60", "--refine", "--out", str(out / "refine")],
+            ["predict", str(table), "--at", str(table), "--backend", "scipy", "--out", str(out / "predicted.csv")],
             ["sweep", "griewank", *small, "--samples", "400", "--spacings", "0.3:9"],
             ["validate", str(table), "--max-samples", "50"],
             ["reproduce", "--only", "noise", "--trials", "1", "--out", str(out / "paper")],

@@ -24,7 +24,7 @@ def lost(pinned, present):
     return sorted(entry for entry in pinned if not {entry, with_none(entry)} & present)
 
 
-@pytest.mark.parametrize("release", ["release-1", "release-2"])
+@pytest.mark.parametrize("release", ["release-1", "release-2", "release-3"])
 @pytest.mark.parametrize("part", surface.PARTS)
 def test_nothing_is_removed(release, part):
     pinned = json.loads((DATA / release / "surface.json").read_text())[part]
