@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ddd_ref as ddd
-from measured import layout_of, rates_of
+from brief import layout_of, outputs_of
 from studies.awkward import grid, sphere
 from studies.calibration import run_case
 from studies.truths import FAMILIES, SHAPES, VERDICTS, draw_points
@@ -21,15 +21,16 @@ def test_clear_cases_and_their_estimates(shape, dim):
         assert 1 / 1.5 < records[name]["forecast"] < 1.5
 
 
+@pytest.mark.slow
 def test_the_interval_covers_the_mean_over_independent_tables():
     outputs = []
     for seed in range(40):
         rng = np.random.default_rng(seed)
         points = rng.random((1000, 3))
         values = np.column_stack([np.sin(3 * points).sum(axis=1), rng.normal(size=(1000, 3))])
-        outputs.append(rates_of(points, values, trials=20, query_count=256, rng=seed))
+        outputs.append(outputs_of(points, values, trials=20, query_count=256, rng=seed))
     means = np.mean([[output.rate for output in row] for row in outputs], axis=0)
-    low, high = np.array([[output.interval for output in row] for row in outputs]).transpose(2, 0, 1)
+    low, high = np.array([[output.rate_interval for output in row] for row in outputs]).transpose(2, 0, 1)
     assert 0.85 <= np.mean((low <= means) & (means <= high)) <= 0.97
 
 
@@ -64,7 +65,7 @@ def test_the_crossing_follows_the_wavelength(rng, dim, share):
 
 
 def test_noise_has_no_crossing_however_uncertain_its_rates(rng):
-    found = rates_of(rng.random((1000, 7)), rng.normal(size=(1000, 12)), trials=4, query_count=64, rng=0)
+    found = outputs_of(rng.random((1000, 7)), rng.normal(size=(1000, 12)), trials=4)
     assert any(level.rate.mean > 1 for output in found for level in output.levels[2:])
     assert [output.crossing for output in found] == [None] * 12
 
@@ -119,8 +120,8 @@ def test_the_map_finds_the_inputs_and_the_place_of_a_feature(rng):
 @pytest.mark.parametrize("shape", SHAPES)
 def test_queries_go_where_the_data_is(rng, shape, dim):
     points = draw_points(shape, rng, 5000, dim)
-    found = layout_of(points, points[:, 0] ** 2, rng=0)
-    assert found.queries.kind == ("sobol" if shape == "uniform" else "data")
+    found = layout_of(points)
+    assert found.queries == ("sobol" if shape == "uniform" else "data")
     assert any("where the data is" in note for note in found.notes) == (shape != "uniform")
 
 

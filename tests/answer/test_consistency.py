@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import ddd_ref as ddd
-from ddd_ref._answer.verdict import RULES
 from ddd_ref._examples.reactor import reactor
+from manual import printed_rules
 from studies.layouts import holes, lines
 from studies.truths import draw_points
 
@@ -68,7 +68,7 @@ def test_the_figures_of_a_random_table_agree(layout, seed):
         noisy[rng.integers(len(points))] += 200
     target = 10 ** rng.uniform(-3, -1)
     found = ddd.diagnose(points, np.column_stack([clean, noisy]), trials=20, target_error=target, rng=seed)
-    verdicts = {rule.code: rule.verdict for rule in RULES}
+    verdicts = {code: verdict for code, verdict, _ in printed_rules()}
     for output in found.outputs:
         noise, model = output.noise, output.model_error
         assert noise.interval[0] <= noise.estimate <= noise.interval[1]

@@ -1,31 +1,44 @@
-"""The table of rules, on a real reading whose rates and errors are then set by hand."""
-
-import dataclasses
-import re
-from pathlib import Path
+"""The rules on the rate. A finished checkpoint is given the rates to be judged, and is then resumed."""
 
 import numpy as np
 import pytest
 
-from ddd_ref._answer.verdict import RULES, Facts, verdict_of
-from ddd_ref._base.checks import Columns
-from ddd_ref._geometry.registry import get_backend
-from ddd_ref._model.smooth import Estimate
-from ddd_ref._path.tables import answer_table, laid_out
+import ddd_ref as ddd
+
+POINTS = np.random.default_rng(7).random((300, 2))
+BOWL, NOISE = (POINTS**2).sum(axis=1), np.random.default_rng(8).standard_normal(300)
+
+
+class Table:
+    def __init__(self, folder, values, **options):
+        self.folder, self.values, self.options = folder, values, options
+        self.diagnose()
+        low, high = self.with_trials([0, 0], 1, 2).rate_interval
+        self.half_width = (high - low) / 2  # for trials that scatter by 1
+
+    def diagnose(self):
+        options = {"trials": 4, "query_count": 64, "checkpoint": self.folder, "rng": 0} | self.options
+        return ddd.diagnose(POINTS, self.values, **options).outputs[0]
+
+    def with_trials(self, finest, scatter, smooth):
+        for number, path in enumerate(sorted(self.folder.glob("trial-*.npz"))):
+            with np.load(path) as saved:
+                trial = dict(saved)
+            trial["rate"][-2:, 0] = np.add(finest, scatter * (-1) ** number)
+            trial["smooth_rate"][:] = smooth
+            np.savez(path, **trial)
+        return self.diagnose()
+
+    def verdict(self, finest, half, smooth=2.0):
+        """For these two finest rates, whose intervals reach ``half`` each way, where a smooth function reads so."""
+        output = self.with_trials(finest, half / self.half_width, smooth)
+        assert output.rate_interval == pytest.approx(np.mean(finest) + np.array([-half, half]))
+        return output.verdict, output.reasons
 
 
 @pytest.fixture(scope="module")
-def facts():
-    points = np.random.default_rng(7).random((2000, 2))
-    values = Columns((points**2).sum(axis=1, keepdims=True), ["f"])
-    table = laid_out(Columns(points, ["a", "b"]), values, 0, {"trials": 20}, None)
-    (answer,) = answer_table(table, table.run(get_backend("scipy")))
-    assert answer.lead.verdict == ("resolved", ["rate_near_2"])
-    return Facts(answer.lead.measurement, answer.lead.uncertainty)
-
-
-def with_rates(facts, **fields):
-    return facts._replace(measurement=facts.measurement._replace(rates=facts.rates._replace(**fields)))
+def bowl(tmp_path_factory):
+    return Table(tmp_path_factory.mktemp("bowl"), BOWL)
 
 
 @pytest.mark.parametrize(
@@ -42,25 +55,20 @@ def with_rates(facts, **fields):
         (0.1, 0.1, 0.4, "inconclusive", "smooth_reads_low"),
     ],
 )
-def test_the_rate_decides(facts, rate, half, smooth, label, reason):
-    changed = with_rates(facts, rate=rate, interval=[rate - half, rate + half], smooth_rate=smooth)
-    assert verdict_of(changed) == (label, [reason])
+def test_the_rate_decides(bowl, rate, half, smooth, label, reason):
+    assert bowl.verdict([rate, rate], half, smooth) == (label, [reason])
 
 
-def test_levels_that_disagree_are_not_resolved(facts):
-    pairs = zip(facts.rates.levels[-2:], (5.85, 0.33), strict=True)
-    finest = [dataclasses.replace(level, rate_interval=[rate - 0.2, rate + 0.2]) for level, rate in pairs]
-    assert verdict_of(with_rates(facts, levels=finest)) == ("inconclusive", ["levels_disagree"])
+def test_levels_that_disagree_are_not_resolved(bowl):
+    assert bowl.verdict([5.85, 0.33], 0.2) == ("inconclusive", ["levels_disagree"])
 
 
-@pytest.mark.parametrize(("share", "reason"), [(None, "error_unknown"), (0.9, "error_large"), (0.05, "rate_near_2")])
-def test_a_rate_far_above_2_needs_a_small_error(facts, share, reason):
-    error = share and Estimate(*[share * facts.uncertainty.spread] * 3)
-    high = with_rates(facts, rate=11.5, interval=[11.0, 12.0])
-    assert verdict_of(high._replace(uncertainty=facts.uncertainty._replace(error=error))).reasons == [reason]
+def test_a_rate_far_above_2_needs_a_small_error(bowl, tmp_path):
+    assert bowl.verdict([11.5, 11.5], 0.5) == ("resolved", ["rate_near_2"])
+    assert Table(tmp_path, NOISE).verdict([11.5, 11.5], 0.5) == ("inconclusive", ["error_large"])
 
 
-def test_the_manual_prints_the_rules():
-    page = (Path(__file__).parents[2] / "docs" / "results.md").read_text(encoding="utf-8")
-    printed = re.findall(r"^\| \d+ \| `(\w+)` \| (?:`(\w+)`)? ?\| (.+) \|$", page, re.M)
-    assert printed == [(rule.code, rule.verdict or "", rule.meaning) for rule in RULES]
+def test_a_rate_with_no_error_is_not_resolved(tmp_path):
+    mostly_outside = np.r_[POINTS[:2] / 2 + 0.25, POINTS[:62] / 100 + [1, 0.5]]
+    table = Table(tmp_path, BOWL, queries=mostly_outside, query_count=None)
+    assert table.verdict([11.5, 11.5], 0.5) == ("inconclusive", ["error_unknown"])

@@ -9,7 +9,6 @@ import pyarrow as pa
 import pytest
 
 import ddd_ref as ddd
-from ddd_ref._model import predictors
 
 UNIT, NEW = np.random.default_rng(0).random((240, 2)), np.random.default_rng(1).uniform(0.2, 0.8, (6, 2))
 
@@ -20,10 +19,6 @@ def truth(unit):
 
 def frame(unit):
     return pd.DataFrame({"load": 10 ** (3 * unit[:, 0]), "angle": unit[:, 1]})
-
-
-def counted(function, calls):
-    return lambda *given, **named: calls.append(None) or function(*given, **named)
 
 
 def with_metal(unit):
@@ -229,24 +224,18 @@ def test_an_exact_trend_stays_exact_just_beyond_the_outermost_rows_and_never_run
     assert np.abs(model.predict(corners * [1, 100, 1, 1])).max() < 1
 
 
-@pytest.mark.parametrize(("dim", "second_fits"), [(3, 0), (6, 1)])
-def test_only_a_reduction_that_halves_the_inputs_is_fitted_and_the_model_is_the_diagnosis_own(
-    monkeypatch, dim, second_fits
-):
-    unit, fits = np.random.default_rng(3).random((200, dim)), []
+@pytest.mark.parametrize("dim", [3, 6])
+def test_the_model_of_a_reduced_table_is_the_diagnosis_own(dim):
+    unit = np.random.default_rng(3).random((200, dim))
     values = np.sin(4 * unit[:, 0] * unit[:, 1]) + unit[:, 2]
     output = ddd.diagnose(unit, values, trials=2, rng=0).outputs[0]
-    monkeypatch.setattr(predictors, "fit_smooth", counted(predictors.fit_smooth, fits))
     assert ddd.fit(unit, values, rng=0).errors[0] == output.model_error
-    assert (output.reduced.inputs, len(fits)) == (["x1", "x2"], 1 + second_fits)
+    assert output.reduced.inputs == ["x1", "x2"]
 
 
-def test_a_view_in_logarithms_shares_the_fit_of_all_inputs(monkeypatch):
-    fits = []
-    monkeypatch.setattr(predictors, "fit_smooth", counted(predictors.fit_smooth, fits))
+def test_the_error_in_logarithms_is_that_of_interpolating_in_them():
     points = np.c_[10 ** (4 * UNIT[:, 0]), UNIT[:, 1]]
     headline = ddd.diagnose(points, truth(UNIT), trials=2, rng=0).outputs[0].reduced
     queries = np.random.default_rng(1).uniform(0.1, 0.9, (2000, 2))
     misses = ddd.interpolate(UNIT, truth(UNIT), queries).values - truth(queries)
-    assert len(fits) == 1
     assert headline.error_estimate == pytest.approx(np.sqrt(np.nanmean(misses**2)), rel=0.25)

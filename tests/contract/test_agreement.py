@@ -4,22 +4,18 @@ import numpy as np
 import pytest
 
 import ddd_ref as ddd
-from ddd_ref._base.checks import as_points, as_values
-from ddd_ref._geometry.registry import get_backend
-from ddd_ref._path.tables import laid_out
-from ddd_ref._views.measuring import measure
+from brief import output_of
 from studies.awkward import grid, uniform
 
 
 @functools.cache
 def all_rates(name, generator, dim, size):
-    """Of each trial at each level, as a diagnosis measures them before it fits its model."""
+    """Of each trial at each level."""
     rng = np.random.default_rng(7)
     points = generator(rng, size, dim)
     values = np.sin(points @ np.arange(1, dim + 1)) + rng.random(size) / 100
-    table = laid_out(as_points(points), as_values(values, size), 5, {"trials": 3, "query_count": 128}, None)
-    (found,) = measure(table.view, get_backend(name), table.execution)
-    return np.array([[level.trial_rates, level.trial_gradient_rates] for level in found.rates.levels[2:]], float)
+    found = output_of(points, values, trials=3, query_count=128, backend=name, rng=5)
+    return np.array([[level.trial_rates, level.trial_gradient_rates] for level in found.levels[2:]], float)
 
 
 @pytest.mark.parametrize("generator", [uniform, grid])

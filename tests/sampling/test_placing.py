@@ -8,10 +8,10 @@ from scipy.interpolate import LinearNDInterpolator
 from scipy.spatial import Delaunay
 from scipy.spatial.distance import cdist, pdist
 
+import ddd_ref as ddd
 from ddd_ref._geometry.registry import get_backend
 from ddd_ref._method.meshes import Locator
 from ddd_ref._method.normalisation import Normalisation
-from ddd_ref._model.smooth import fit_local
 from ddd_ref._sampling import Fit, next_points
 
 SQUARE = np.array([[0.0, 1.0], [0.0, 1.0]])
@@ -30,10 +30,10 @@ def exact(f):
     return Fit(lambda x, cells: f(x), 0.0)
 
 
-def fitted(x, values, cells=None):
-    codes = (lambda within: None) if cells is None else (lambda within: within[:, None])
-    smooth = fit_local(x, values, seed=0, codes=codes(cells))
-    return Fit(lambda at, within: smooth.predict(at, codes(within)), smooth.noise.estimate)
+def fitted(x, values, cells=None, noise=0.0):
+    table = (lambda at, within: at) if cells is None else (lambda at, within: np.c_[at, within])
+    model = ddd.fit(table(x, cells), values, discrete=cells is not None and [x.shape[1]], rng=0)
+    return Fit(lambda at, within: model.predict(table(at, within)), noise)
 
 
 def place(x, f, count, *, values=None, fits=None, backend="numba", seed=0, **options):
@@ -113,7 +113,7 @@ def test_a_region_of_failed_runs_is_avoided(fails, box, rng):
 def test_noise_draws_no_points(rng):
     x = np.vstack([CORNERS, rng.random((600, 2))])
     values = np.maximum(x[:, 0] - 0.6, 0) * np.sin(9 * x[:, 1]) * 6 + 0.05 * rng.standard_normal(len(x))
-    points = place(x, None, 40, values=values, fits=[fitted(x, values)], box=SQUARE).points
+    points = place(x, None, 40, values=values, fits=[fitted(x, values, noise=0.05)], box=SQUARE).points
     assert np.mean(points[:, 0] > 0.55) > 0.7
 
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 import ddd_ref as ddd
+from brief import layout_of
 from ddd_ref._base.seeds import stream
 from ddd_ref._structure.groups import find_groups
-from measured import layout_of
 from studies.layouts import LAYOUTS, holes, lines
 from studies.structure import plain_case, run_case
 from studies.truths import FAMILIES, SHAPES, draw_points
@@ -94,7 +94,7 @@ def test_an_outline_is_told_from_chance_gaps(across, along, apart, queries):
         rng = np.random.default_rng(seed)
         places = rng.random((32, across))[groups] + apart * (groups[:, None] % 2)
         points = np.column_stack([places + 1e-4 * rng.random(places.shape), rng.random((len(groups), along))])
-        assert layout_of(points, points[:, 0], groups=groups, query_count=64, rng=0).queries.kind == queries
+        assert layout_of(points, groups=groups).queries == queries
 
 
 def test_runs_over_time_with_an_offset_each(rng):
