@@ -8,6 +8,7 @@ import os
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -178,6 +179,13 @@ class Execution:
     executor: Executor | None = None
     checkpoint: str | os.PathLike[str] | None = None
     progress: Callable[[int, int], object] | None = None
+
+    def __post_init__(self) -> None:
+        """The folder is fixed here, since the user's function may change the working folder."""
+        if self.checkpoint is not None:
+            if not isinstance(self.checkpoint, str | os.PathLike):
+                raise InputError(f"checkpoint must be the path of a folder, not {self.checkpoint!r}")
+            self.checkpoint = Path(self.checkpoint).absolute()
 
 
 def digest(*arrays: np.ndarray) -> str:

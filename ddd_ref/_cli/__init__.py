@@ -49,8 +49,18 @@ def _report(error: Exception, arguments: Namespace) -> int:
     raise error
 
 
+def _open_closed_streams() -> None:
+    """What is written to a stream that the caller closed is discarded. No file that we open may take its number."""
+    for number, name in enumerate(("stdin", "stdout", "stderr")):
+        if getattr(sys, name) is None:
+            os.dup2(os.open(os.devnull, os.O_RDWR), number)
+            os.set_inheritable(number, True)
+            setattr(sys, name, os.fdopen(number, "w" if number else "r", closefd=False))
+
+
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status."""
+    _open_closed_streams()
     arguments = parse_arguments(sys.argv[1:] if argv is None else argv)
     if hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(errors="backslashreplace")

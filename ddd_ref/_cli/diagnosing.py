@@ -12,7 +12,7 @@ from .._api import on_functions, on_scales
 from .._base import limits
 from .._base.checks import Columns, default_inputs, whole_number
 from .._base.files import writable_folder, write_whole
-from .._base.settings import FunctionSettings, TableSettings
+from .._base.settings import PLACEMENTS, FunctionSettings, TableSettings
 from .._examples.functions import BUILT_IN, named_function
 from .._examples.reactor import reactor
 from .._examples.terrain import terrain
@@ -31,8 +31,8 @@ from .tables import file_table, flag_options, for_inputs
 
 
 def _run_and_save(arguments: Namespace, diagnose: Callable[..., Diagnosis]) -> tuple[Diagnosis, list[Path]]:
-    """The result, and the files that were written."""
-    folder = arguments.out
+    """The result, and the files that were written. The user's function may change the working folder."""
+    folder = arguments.out and arguments.out.absolute()
     if folder is not None:
         writable_folder(folder)
     # The evaluations of a budget are a result too, so they are kept beside the others, and stay.
@@ -118,6 +118,8 @@ def function(arguments: Namespace) -> int:
     if arguments.bounds is None and ":" in arguments.function:
         raise InputError("your own function needs --bounds, such as 0:1,300:900")
     ranges = numbers(arguments.bounds or "-12.5:12.5", "--bounds", "0:1 or 0:1,300:900", 2)
+    if options.get("queries", "auto") not in PLACEMENTS:  # Importing the function may change the working folder.
+        options["queries"] = str(Path(options["queries"]).absolute())
 
     def diagnose(**how: Any) -> Diagnosis:
         f, bounds = named_function(arguments.function), _for_each_input(ranges, arguments, "--bounds")

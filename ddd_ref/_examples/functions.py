@@ -5,15 +5,17 @@ import hashlib
 import importlib
 import importlib.util
 import math
+import os
 import sys
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._execution.fingerprint import is_library
 from ..protocol import FloatArray, InputError
 
 
@@ -53,11 +55,23 @@ def _import_file(path: Path) -> ModuleType:
     return module
 
 
+class _Import(NamedTuple):
+    function: Callable[..., Any]
+    digest: str  # of the file that it is in
+    file: str | None
+    others: list[str]  # the digests of the user's other files that came with it
+
+
+def _file_digest(module: ModuleType) -> str:
+    file = getattr(module, "__file__", None)
+    return hashlib.sha256(Path(file).read_bytes()).hexdigest() if file and os.path.isfile(file) else ""
+
+
 @functools.cache
-def _import(place: str, name: str, folder: str) -> tuple[Callable[..., Any], str, str | None]:
-    """The function, a digest of the file that it is in, and that file."""
+def _import(place: str, name: str, folder: str) -> _Import:
     if folder not in sys.path:
         sys.path.append(folder)
+    before = set(sys.modules)
     try:
         module = _import_file(Path(place)) if place.endswith(".py") else importlib.import_module(place)
     except (Exception, SystemExit) as error:
@@ -67,8 +81,9 @@ def _import(place: str, name: str, folder: str) -> tuple[Callable[..., Any], str
         function = getattr(function, part, None)
     if not callable(function):
         raise InputError(f"{place} has no function named {name!r}")
-    file = getattr(module, "__file__", None)
-    return function, hashlib.sha256(Path(file).read_bytes()).hexdigest() if file else "", file
+    own = [sys.modules[new] for new in set(sys.modules) - before if not is_library(new)]
+    others = sorted(filter(None, (_file_digest(other) for other in own if other is not module)))
+    return _Import(function, _file_digest(module), getattr(module, "__file__", None), others)
 
 
 @dataclass(frozen=True)
@@ -83,11 +98,16 @@ class _ImportedFunction:
     @property
     def source(self) -> Path:
         """The file that moves with the project. A module from elsewhere counts as a file in the working folder."""
-        file = Path(_import(self.place, self.name, self.folder)[2] or "")
+        file = Path(_import(self.place, self.name, self.folder).file or "")
         return file if file.is_relative_to(self.folder) else Path(self.folder, self.place)
 
+    @property
+    def fingerprinted(self) -> list[Any]:
+        """What a checkpoint knows it by: the text of its files, and not the data that they make in each run."""
+        return [self.name, self.digest, _import(self.place, self.name, self.folder).others]
+
     def __call__(self, x: FloatArray) -> Any:
-        function, digest, _ = _import(self.place, self.name, self.folder)
+        function, digest, *_ = _import(self.place, self.name, self.folder)
         if digest != self.digest:
             raise InputError(f"this worker has another version of {self.place}")
         return function(x)
@@ -105,4 +125,4 @@ def named_function(text: str) -> Callable[..., Any]:
         if not Path(place).is_file():
             raise InputError(f"cannot read {place}: there is no such file")
         place, folder = str(Path(place).resolve()), Path(place).resolve().parent
-    return _ImportedFunction(place, name, str(folder), _import(place, name, str(folder))[1])
+    return _ImportedFunction(place, name, str(folder), _import(place, name, str(folder)).digest)

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from .._base.files import writable_folder, write_whole
+from .._base.files import rename, writable_folder, write_whole
 from .._geometry.registry import logger
 from .._method.trial import Outcome
 from ..protocol import InputError
@@ -59,7 +59,7 @@ class Checkpoint:
         writable_folder(aside)
         write_whole({aside / _IDENTITY: json.dumps(saved).encode()})
         for path in sorted(self.folder.glob(_TRIALS)):
-            path.replace(aside / path.name)
+            rename(path, aside / path.name)
         logger.warning(
             "The saved trials are from an earlier version, which did not allow for this table's groups or discrete "
             "inputs. They are kept in %s, and the run starts anew.",

@@ -1,86 +1,24 @@
 """Recognise a run again, so that what it kept is never taken for another's."""
 
 import contextlib
-import hashlib
-import inspect
-import io
 import json
-import os
-import pickle
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from .._base.text import some_of
+from .._geometry.registry import logger
+from .earlier_digest import earlier_digest
+from .fingerprint import Fingerprint
 from .moving import Move, compiled_at, moves_between, source_of
 
-# A pickle names the module of each class and function. Ours go by the modules in which the first release had
-# them, so that moving one changes no digest. Any other goes by the package alone.
-_FIRST_HOMES = {
-    "ddd_ref._functions": "_ImportedFunction ackley griewank noise paraboloid",
-    "ddd_ref._interpolation": "Convergence Interpolation convergence interpolate",
-    "ddd_ref._result": "Band ChangeMap Crossing Diagnosis Forecast Level Output Spread load",
-    "ddd_ref._sampling": "diagnose_function sweep",
-    "ddd_ref._scorecard": "BackendCheck Validation",
-    "ddd_ref._table": "diagnose",
-    "ddd_ref._validation": "validate",
-}
-_HOME = {name: module for module, names in _FIRST_HOMES.items() for name in names.split()}
-_PRIVATE = "ddd_ref._"
+_SCHEME = "2:"  # A saved digest without this mark is an ``earlier_digest``.
 
-
-class _HomePickler(pickle._Pickler):
-    """The pickler that is written in Python, since the compiled one cannot be told a module's name."""
-
-    def __init__(self, file: io.BytesIO, move: Move | None) -> None:
-        super().__init__(file)
-        self.move = move
-        self.earlier: dict[int, tuple[Any, Any]] = {}  # A pickle shows which of its parts are the same object.
-
-    def save(self: Any, obj: Any, save_persistent_id: bool = True) -> None:
-        if self.move is not None and (before := self.move.undone(obj)) is not obj:
-            move, self.move = self.move, None  # The earlier folder may lie inside the present one.
-            self.save(self.earlier.setdefault(id(obj), (obj, before))[1])
-            self.move = move
-            return
-        is_ours = (inspect.isclass(obj) or inspect.isfunction(obj)) and str(obj.__module__).startswith(_PRIVATE)
-        if not is_ours or id(obj) in self.memo:
-            return super().save(obj, save_persistent_id)  # type: ignore[misc]
-        self.save(_HOME.get(obj.__qualname__, "ddd_ref"))
-        self.save(obj.__qualname__)
-        self.write(pickle.STACK_GLOBAL)
-        self.memoize(obj)
-
-
-def _pickled(part: Any, move: Move | None) -> bytes:
-    packed = pickle.dumps(part)
-    if _PRIVATE.encode() not in packed and (move is None or os.fsencode(move.now.name) not in packed):
-        return packed
-    renamed = io.BytesIO()
-    _HomePickler(renamed, move).dump(part)
-    return renamed.getvalue()
-
-
-def _fingerprints(part: Any, module: str | None, seen: set[int], move: Move | None) -> Iterator[bytes]:
-    if inspect.isfunction(part) and (part.__module__ == module or "<" in part.__qualname__):
-        if id(part) not in seen:
-            seen.add(id(part))
-            outer = inspect.getclosurevars(part)
-            named = sorted({**outer.globals, **outer.nonlocals}.items())
-            for inner in (part.__code__, part.__defaults__, part.__kwdefaults__, *(value for _, value in named)):
-                yield from _fingerprints(inner, module, seen, move)
-    elif inspect.iscode(part):
-        for inner in (part.co_code, part.co_names, *part.co_consts):
-            yield from _fingerprints(inner, module, seen, move)
-    elif isinstance(part, set | frozenset):  # Their order changes from one process to the next.
-        yield repr(sorted(map(repr, part))).encode()
-    else:
-        with contextlib.suppress(Exception):
-            yield _pickled(part, move)
+_began_as: dict[str, str] = {}  # For each function that changed its own data in a run, its digest before that run.
 
 
 def _digest(function: Any, move: Move | None = None) -> str:
-    parts = _fingerprints(function, getattr(function, "__module__", None), set(), move)
-    return hashlib.sha256(b"".join(parts)).hexdigest()
+    return _SCHEME + Fingerprint(function, move).hex
 
 
 class FunctionDigest(str):
@@ -88,25 +26,48 @@ class FunctionDigest(str):
 
     function: Any
 
-    def fits(self, digest: Any, source: Any) -> bool:
-        """Whether the function would have had that digest when its file was at ``source``.
-
-        The first two releases saved no source. For their folders it is taken from Python's cache of byte code.
-        """
+    def _moves(self, source: Any) -> set[Move]:
+        """The first two releases saved no source. For their folders it is taken from Python's cache of byte code."""
         now = source_of(self.function)
         before = Path(source) if isinstance(source, str) else now and compiled_at(now)
         if now is None or before is None:
-            return False
+            return set()
         # The function may hold its folder's path with the links in it resolved.
-        moves = {*moves_between(now, before), *moves_between(now.resolve(), before)}
-        return any(_digest(self.function, move) == digest for move in moves)
+        return {*moves_between(now, before), *moves_between(now.resolve(), before)}
+
+    def fits(self, digest: Any, source: Any) -> bool:
+        """Whether the function would have had that digest when its file was at ``source``."""
+        moves = [None, *self._moves(source)]
+        if str(digest).startswith(_SCHEME):
+            return any(_digest(self.function, move) == digest for move in moves)
+        if fits := any(earlier_digest(self.function, move) == digest for move in moves):
+            logger.info("An earlier release wrote this folder, so edits since then to wrapped code cannot be seen.")
+        return fits
 
 
 def function_identity(function: Any) -> FunctionDigest:
-    """A digest of a function's code, and of the data and functions of its own module that it refers to."""
-    digest = FunctionDigest(_digest(function))
+    """A digest of the user's code in a function, and of the data that it refers to."""
+    found = Fingerprint(function)
+    if found.unread:
+        logger.warning(
+            "The checkpoint cannot see inside a part of the function (%s). If you change that part, choose another "
+            "folder, or old and new values will be mixed.",
+            some_of(sorted(found.unread), 4),
+        )
+    digest = FunctionDigest(_began_as.get(_SCHEME + found.hex, _SCHEME + found.hex))
     digest.function = function
     return digest
+
+
+@contextlib.contextmanager
+def own_changes_allowed(identity: dict[str, Any]) -> Iterator[None]:
+    """What a function does to its own data meanwhile, such as counting calls or filling a cache, is no edit."""
+    try:
+        yield
+    finally:
+        for digest in identity.values():
+            if isinstance(digest, FunctionDigest):
+                _began_as[_digest(digest.function)] = str(digest)
 
 
 def as_saved(identity: dict[str, Any]) -> dict[str, Any]:

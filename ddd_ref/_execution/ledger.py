@@ -1,7 +1,6 @@
 """Keep every evaluation of a design as it comes, in a table that is also the checkpoint."""
 
 import json
-import os
 from pathlib import Path
 from typing import Any
 
@@ -9,7 +8,8 @@ import numpy as np
 
 from .._base import limits
 from .._base.checks import check_limit, default_inputs, default_outputs
-from .._base.files import cannot_write, writable_folder, write_whole
+from .._base.files import append, writable_folder, write_whole
+from .._geometry.registry import logger
 from ..protocol import FloatArray, InputError, IntArray
 from .identity import after_a_move, as_saved, described, differences, read_identity
 
@@ -63,6 +63,8 @@ def points_begun(folder: Path) -> int:
 class SavedLedger(Ledger):
     """Each evaluation is appended to a CSV file. A second file says which run they belong to. The caller holds both."""
 
+    _is_in_order: bool | np.bool_
+
     def __init__(self, points: FloatArray, folder: Path, identity: dict[str, Any]) -> None:
         super().__init__(points)
         self.path, self.identity = folder / TABLE, identity
@@ -73,7 +75,7 @@ class SavedLedger(Ledger):
         if self.path.exists() and (len(lines) != 1 or not (folder / IDENTITY).exists()):
             saved = self._check_owner(read_identity(folder / IDENTITY), identity)
         self._resume(saved, lines[1:])
-        self.tidy()
+        self._rewrite()
 
     def _resume(self, saved: dict[str, Any], lines: list[str]) -> None:
         if ROUNDS in saved:
@@ -127,18 +129,22 @@ class SavedLedger(Ledger):
         width = self.values.shape[1]
         super().add(rows, values)
         if self.values.shape[1] != width:
-            return self.tidy()
-        try:
-            with open(self.path, "ab") as file:
-                file.write(self._lines(rows))
-                file.flush()
-                os.fsync(file.fileno())
-        except OSError as error:
-            raise cannot_write(self.path, error) from None
+            return self._rewrite()
+        append(self.path, self._lines(rows))
+        self._is_in_order &= np.count_nonzero(self.known[rows[0] :]) == len(rows)
 
     def tidy(self) -> None:
+        """The order does not matter to a resumed run, so a file that cannot be replaced just now stays as it is."""
+        try:
+            if not self._is_in_order:
+                self._rewrite()
+        except InputError as error:
+            logger.warning("The evaluations are all kept, but in the order in which they ended: %s.", error)
+
+    def _rewrite(self) -> None:
         header = ",".join(default_inputs(self.points.shape[1]) + default_outputs(self.values.shape[1]))
         write_whole({self.path: f"{header}\n".encode() + self._lines(np.flatnonzero(self.known))})
+        self._is_in_order = True
 
 
 class SavedRounds(SavedLedger):

@@ -2,6 +2,7 @@
 
 import contextlib
 import errno
+import itertools
 import os
 import sys
 import threading
@@ -14,6 +15,7 @@ from ..protocol import InputError
 
 LOCK = ".ddd-ref-lock"
 _TAKEN = (errno.EAGAIN, errno.EWOULDBLOCK, errno.EACCES, errno.EDEADLK)
+_ATTEMPTS = 20  # Some network file systems never report the same inode twice.
 
 _held: dict[tuple[int, Path], int] = {}  # The descriptor of each lock that this process has, by thread and folder.
 
@@ -59,13 +61,23 @@ def _is_at(descriptor: int, path: Path) -> bool:
         return False
 
 
+def _open(path: Path) -> int:
+    """Another user's run may have left the file. Reading it is enough to lock it."""
+    try:
+        return os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
+    except OSError as error:
+        if not isinstance(error, PermissionError) or not os.path.exists(path):
+            raise cannot_write(path.parent, error) from None
+    try:
+        return os.open(path, os.O_RDONLY)
+    except OSError as error:
+        raise InputError(f"cannot open {path}: {error.strerror}; if no run is using that folder, delete it") from None
+
+
 def _acquire(folder: Path) -> int:
     """The descriptor of the locked file."""
-    while True:
-        try:
-            descriptor = os.open(folder / LOCK, os.O_RDWR | os.O_CREAT, 0o666)
-        except OSError as error:
-            raise cannot_write(folder, error) from None
+    for attempt in itertools.count(1):
+        descriptor = _open(folder / LOCK)
         try:
             _lock(descriptor)
         except OSError as error:
@@ -74,9 +86,11 @@ def _acquire(folder: Path) -> int:
                 raise InputError(f"another run is using {folder}; wait for it, or choose another folder") from None
             logger.warning("%s cannot be locked (%s), so start no second run in it.", folder, error.strerror)
             return descriptor
-        if _is_at(descriptor, folder / LOCK):  # If not, the run before this one has just ended and removed the file.
-            return descriptor
+        # If it is not there, the run before this one has just ended and removed the file.
+        if _is_at(descriptor, folder / LOCK) or attempt == _ATTEMPTS:
+            break
         os.close(descriptor)
+    return descriptor
 
 
 @contextlib.contextmanager

@@ -1,20 +1,21 @@
 """Run the tasks of a job on an executor, sending the job with its data to each worker only once."""
 
 import hashlib
+import os
 import pickle
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, Protocol
 
 from .._base.files import write_whole
 from ..protocol import InputError
 
 Job = Callable[[int], Any]
-"""Does one task, such as a trial, given its number. Its result is never None."""
+"""Does one task, such as a trial, given its number. A result of None means that it was not done."""
 
 Submit = Callable[[int, bool], "Future[Any]"]
 """Starts a task, given its number and whether to send the job along. None as its result asks for the job."""
@@ -79,6 +80,42 @@ def through_dask(client: Any, job: Job) -> Iterator[Submit]:
         shared = client.submit(_unpack, _pack(job), pure=False)
     executor = client.get_executor(pure=False)
     yield lambda number, with_job: executor.submit(_run_shared, shared, number)
+
+
+class Flag(Protocol):
+    """As ``threading.Event``, but seen by workers."""
+
+    def set(self) -> object: ...
+
+    def is_set(self) -> bool: ...
+
+
+class _FileFlag(NamedTuple):
+    """A worker on another machine never sees it, but its executor can still cancel what has not been sent."""
+
+    path: Path
+
+    def set(self) -> None:
+        with suppress(OSError):
+            self.path.touch()
+
+    def is_set(self) -> bool:
+        return os.path.exists(self.path)
+
+
+def is_dask(executor: Any) -> bool:
+    return any(kind.__module__.startswith("distributed.") for kind in type(executor).__mro__)
+
+
+@contextmanager
+def shared_flag(executor: Any) -> Iterator[Flag]:
+    if is_dask(executor):
+        from distributed import Event
+
+        yield Event(client=getattr(executor, "_client", executor))
+    else:
+        with tempfile.TemporaryDirectory(prefix="ddd-ref-") as folder:
+            yield _FileFlag(Path(folder, "flag"))
 
 
 def through_workers(executor: Any, job: Job) -> AbstractContextManager[Submit]:

@@ -15,6 +15,7 @@ from .._geometry.registry import logger
 from .._method.batches import Batches, run_batch, tasks_at_once
 from .._method.trial import Outcome, Plan
 from .checkpoint import Checkpoint
+from .identity import own_changes_allowed
 from .locking import holding
 from .remote import Submit, through_workers
 from .tasks import run_tasks, told_how_to_resume
@@ -64,7 +65,7 @@ def run_trials(
 
     With ``is_enough``, the trials run in rounds, and end after the first round whose outcomes satisfy it.
     """
-    with holding(execution.checkpoint):
+    with holding(execution.checkpoint), own_changes_allowed(identity):
         return _run_trials(plan, trials, execution, identity, is_enough)
 
 

@@ -10,10 +10,11 @@ import numpy as np
 
 from .._base import limits
 from .._base.checks import Columns, default_inputs, default_outputs, thread_count
+from .._base.failures import SurroundingsError
 from .._base.seeds import stream
 from .._base.settings import Execution, FunctionSettings, Settings
 from .._execution.evaluating import evaluate_design
-from .._execution.identity import function_identity
+from .._execution.identity import function_identity, own_changes_allowed
 from .._execution.ledger import TABLE, Ledger, SavedLedger, SavedRounds, points_begun
 from .._execution.locking import holding
 from .._geometry.choice import Workload, with_backend
@@ -25,13 +26,14 @@ from .._method.normalisation import Normalisation
 from .._method.queries import sobol
 from .._results.result import Diagnosis
 from .._sampling.designs import first_points
-from ..protocol import Backend, BoolArray, FloatArray, InputError
+from ..protocol import Backend, BackendError, BoolArray, FloatArray, InputError
 from .refining import Refiner, error_queries, refine
 from .tables import Origin, diagnose_columns
 
 Diagnose = Callable[..., Diagnosis]
 
 _SCATTERED = {"groups": False, "discrete": False}  # A design has neither, so none are looked for.
+_REHEARSED = 256  # points. Most options are content with so many, and their diagnosis takes a moment.
 
 
 def _check_options(settings: FunctionSettings, dim: int) -> None:
@@ -49,20 +51,13 @@ def _design(box: FloatArray, count: int, seed: int) -> FloatArray:
 
 
 def _ledger(
-    f: Callable[..., Any], box: FloatArray, settings: FunctionSettings, seed: int, folder: Path | None
+    identity: dict[str, Any], box: FloatArray, settings: FunctionSettings, seed: int, folder: Path | None
 ) -> Ledger:
     count = 0 if settings.refine else settings.budget or 0
     if folder is None:
         return Ledger(_design(box, count, seed))
-    identity = {"function": function_identity(f), "bounds": box.tolist(), "seed": seed}
     kind = SavedRounds if settings.refine else SavedLedger
     return kind(_design(box, max(count, points_begun(folder)), seed), folder, identity)
-
-
-def _like_a_refinement(box: FloatArray, budget: int, seed: int) -> FloatArray:
-    """As many points as a refinement may end with, and the same hull."""
-    rest = (_design(box, budget, seed) - box[:, 0]) / sides(box)
-    return box[:, 0] + np.vstack([first_points(rest, budget, seed), rest])[:budget] * sides(box)
 
 
 def _rehearse(diagnose: Diagnose, points: FloatArray, settings: Settings) -> None:
@@ -72,6 +67,21 @@ def _rehearse(diagnose: Diagnose, points: FloatArray, settings: Settings) -> Non
         diagnose(points, bowl, trials=min(settings.trials, 2))
     except InputError:  # It may take more trials for a query to fall inside the hull.
         diagnose(points, bowl)
+
+
+def _rehearse_a_refinement(diagnose: Diagnose, box: FloatArray, settings: FunctionSettings, seed: int) -> FloatArray:
+    """On the fewest points that pass, which it returns. The budget is only a ceiling, and may be far higher."""
+    budget, size = settings.budget or 0, _REHEARSED
+    while True:
+        rest = sobol(len(box), size := min(size, budget), stream(seed, "design"))
+        points = box[:, 0] + np.vstack([first_points(rest, budget, seed), rest])[:size] * sides(box)
+        try:
+            _rehearse(diagnose, points, settings)
+            return points
+        except InputError as error:
+            if size == budget or isinstance(error, BackendError | SurroundingsError):
+                raise
+        size *= 4
 
 
 def _prepare(backend: str | Backend, shape: tuple[int, ...], settings: Settings, threads: int | None) -> None:
@@ -123,12 +133,15 @@ def diagnose_on_budget(
     if settings.refine:
         units, queries = Normalisation.of(box, settings.rescale), error_queries(box, settings, seed)
         options |= {"queries": units.user(queries), "queries_per_axis": None, "bounds": box}
-    with holding(folder):
-        ledger = _ledger(f, box, settings, seed, folder)
+    identity = {"function": function_identity(f), "bounds": box.tolist(), "seed": seed} if folder else {}
+    with holding(folder), own_changes_allowed(identity):
+        ledger = _ledger(identity, box, settings, seed, folder)
         missing = budget - int(np.count_nonzero(ledger.known[:budget]))
         if missing:
-            points = _like_a_refinement(box, budget, seed) if settings.refine else ledger.points[:budget]
-            _rehearse(diagnose, points, settings)
+            if settings.refine:
+                points = _rehearse_a_refinement(diagnose, box, settings, seed)
+            else:
+                _rehearse(diagnose, points := ledger.points[:budget], settings)
             _prepare(backend, points.shape, settings, execution.threads)
         if folder is not None and missing < budget:
             logger.info(

@@ -75,7 +75,8 @@ class Refiner(NamedTuple):
             with one_blas_thread():
                 return interruptible(lambda: work(locate), locate.cancelled)
 
-        return with_backend(self.backend, Workload(len(self.units.bounds), self.budget, _QUERIES, 100), run)
+        size, dim = self.ledger.points.shape
+        return with_backend(self.backend, Workload(dim, size, _QUERIES, 100), run)
 
     def survey(self, samples: Samples) -> Survey | None:
         """None while too few evaluations have succeeded for a fit."""

@@ -15,7 +15,7 @@ import pytest
 import ddd_ref as ddd
 from ddd_ref._examples.functions import _ImportedFunction, griewank
 from ddd_ref._execution.checkpoint import Checkpoint, discard_checkpoint
-from ddd_ref._execution.identity import function_identity
+from ddd_ref._execution.earlier_digest import earlier_digest
 from release import runs
 
 RELEASE = Path(__file__).parents[1] / "data" / "release-1"
@@ -75,7 +75,7 @@ EXPORTS = (
     ],
 )
 def test_a_function_has_the_digest_that_it_had_before_our_modules_moved(function, digest):
-    assert function_identity(function)[:16] == digest
+    assert earlier_digest(function)[:16] == digest
 
 
 @pytest.fixture
