@@ -1,8 +1,14 @@
-"""Diagnoses with few trials and queries, for tests that do not look at the rate."""
+"""What keeps the tests brief: diagnoses with few trials and queries, and a mark for the cases that cannot be."""
 
 import numpy as np
+import pytest
 
 import ddd_ref as ddd
+
+
+def slow(*case):
+    """One case of a parametrized test, which ``make test`` leaves out."""
+    return pytest.param(*case, marks=pytest.mark.slow)
 
 
 def outputs_of(points, values, **options):

@@ -2,7 +2,9 @@ import os
 from pathlib import Path
 
 # The tests run side by side, and idle BLAS threads spin. This must come before NumPy is loaded.
+# tests/model/test_threads.py runs without these limits.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
 
 import numpy as np
 import pytest
@@ -26,6 +28,14 @@ def ready(name):
         (pytest.fail if os.environ.get("DDD_REQUIRE_BACKENDS") else pytest.skip)(f"the {name} backend {missing}")
     backend.prepare()
     return backend
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _one_thread():
+    """The workers fill the cores already. A test that is about threads asks for them."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(os, "sched_getaffinity", lambda process: {0}, raising=False)
+        yield
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import ddd_ref as ddd
+from brief import slow
 from ddd_ref._api import fitting, interpolation, on_functions, on_scales, on_tables
 from ddd_ref._cli import main
 from programs import finish, python, start
@@ -33,7 +34,9 @@ def write_files(page, folder):
     return others
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "(?:python|sh)")], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [PAGES[0], *(slow(page) for page in PAGES[1:] if blocks(page, "(?:python|sh)"))], ids=lambda page: page.name
+)
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     points = np.random.default_rng(0).random((2000, 2))
@@ -49,6 +52,7 @@ def test_examples(page, tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize("module", [fitting, interpolation, on_functions, on_scales, on_tables])
+@pytest.mark.slow
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(module)
     assert (failed, attempted > 0) == (0, True)
@@ -72,6 +76,7 @@ def test_every_key_and_option_is_documented():
         assert {key for key in keys(record) if f"`{key}`" not in text} == set()
 
 
+@pytest.mark.slow
 def test_the_example_backend_as_a_real_plug_in(tmp_path):
     page = ROOT / "docs" / "backends.md"
     write_files(page, tmp_path)

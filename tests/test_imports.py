@@ -61,6 +61,7 @@ def test_importing_loads_nothing_heavy():
     assert packages - set(sys.stdlib_module_names) - {"cython_runtime", "numpy", "scipy"} == {"ddd_ref"}
 
 
+@pytest.mark.slow
 def test_numpy_and_scipy_are_enough():
     printed = python(f"""
         import sys

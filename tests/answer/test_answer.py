@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 
 import ddd_ref as ddd
-from brief import layout_of, outputs_of
+from brief import layout_of, outputs_of, slow
 from studies.awkward import grid, sphere
 from studies.calibration import run_case
 from studies.truths import FAMILIES, SHAPES, VERDICTS, draw_points
 
 
 @pytest.mark.parametrize(("shape", "dim"), [*((shape, 2) for shape in SHAPES), ("uniform", 4), ("ring", 4)])
+@pytest.mark.slow
 def test_clear_cases_and_their_estimates(shape, dim):
     records = {r["function"]: r for r in run_case(FAMILIES["tuning"], shape, dim, 10_000, seed=7, trials=30)}
     clear = [name for name in VERDICTS if name not in ("kink", "jump")]
@@ -35,6 +36,7 @@ def test_the_interval_covers_the_mean_over_independent_tables():
 
 
 @pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.slow
 def test_suggested_points_beat_random_ones(rng, dim):
     """The share of the true error that goes with a tenth more samples, beside a peak that is 1.5 spacings wide."""
     centre, width = rng.uniform(-0.4, 0.4, dim), 1.5 * 2 / 2000 ** (1 / dim)
@@ -53,7 +55,7 @@ def test_suggested_points_beat_random_ones(rng, dim):
     assert suggested > max(2 * at_random, 0.3)
 
 
-@pytest.mark.parametrize(("dim", "share"), [(2, 0.22), (3, 0.33)])
+@pytest.mark.parametrize(("dim", "share"), [(2, 0.22), slow(3, 0.33)])
 def test_the_crossing_follows_the_wavelength(rng, dim, share):
     sides, wavelength = np.array([10.0, 1000.0, 1.0])[:dim], 0.1 * (dim - 1)
     unit = rng.random((30_000, dim))
@@ -64,6 +66,7 @@ def test_the_crossing_follows_the_wavelength(rng, dim, share):
     assert crossing.finer == "resolved"
 
 
+@pytest.mark.slow
 def test_noise_has_no_crossing_however_uncertain_its_rates(rng):
     found = outputs_of(rng.random((1000, 7)), rng.normal(size=(1000, 12)), trials=4)
     assert any(level.rate.mean > 1 for output in found for level in output.levels[2:])
@@ -79,6 +82,7 @@ def test_a_noise_floor(rng):
     assert any("No forecast is possible" in sentence for sentence in output.explanation)
 
 
+@pytest.mark.slow
 def test_the_smallest_resolved_share_is_resolved_and_a_quarter_of_it_is_not(rng):
     points = rng.random((40_000, 2))
     values = np.sin(40 * points[:, 0])
@@ -88,7 +92,7 @@ def test_the_smallest_resolved_share_is_resolved_and_a_quarter_of_it_is_not(rng)
     assert (enough.verdict, fewer.verdict) == ("resolved", "partial")
 
 
-@pytest.mark.parametrize("dim", [2, 3, 4])
+@pytest.mark.parametrize("dim", [2, slow(3), slow(4)])
 def test_a_smooth_function_on_a_grid(rng, dim):
     points = grid(rng, 10_000, dim)
     points /= points.max()
@@ -105,6 +109,7 @@ def test_a_smooth_function_on_a_grid(rng, dim):
         assert 1 / 2 < output.error_estimate / error < 2  # The error itself depends on which way ties are broken.
 
 
+@pytest.mark.slow
 def test_the_map_finds_the_inputs_and_the_place_of_a_feature(rng):
     points = rng.random((20_000, 4))
     values = np.exp(-(((points[:, [1, 3]] - [0.3, 0.7]) / 0.08) ** 2).sum(axis=1))

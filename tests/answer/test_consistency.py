@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import ddd_ref as ddd
+from brief import slow
 from ddd_ref._examples.reactor import reactor
 from manual import printed_rules
 from studies.layouts import holes, lines
@@ -57,7 +58,7 @@ def check_figures(part, noise, target, samples):
         assert target > noise.interval[0]
 
 
-@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("seed", [0, slow(1)])
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_the_figures_of_a_random_table_agree(layout, seed):
     rng = np.random.default_rng([seed, list(LAYOUTS).index(layout)])
@@ -120,6 +121,7 @@ def test_the_demo_declines_its_noise_as_a_target_and_explains_its_shares():
     assert "Each share counts that input's interactions" in words(output)
 
 
+@pytest.mark.slow
 def test_a_reduction_leads_only_with_the_lower_error():
     compared = []
     for seed in range(20, 26):
@@ -149,7 +151,7 @@ def test_a_constant_with_suspects_gets_a_whole_report(rng):
     assert "a constant or a plane" in words(output).partition("the following holds.")[2]
 
 
-@pytest.mark.parametrize("has_a_centre", [False, True])
+@pytest.mark.parametrize("has_a_centre", [slow(False), True])
 def test_a_high_rate_in_many_inputs_is_no_evidence(rng, has_a_centre):
     points = rng.uniform(-1, 1, (900, 16))
     points[0] *= not has_a_centre
@@ -160,7 +162,7 @@ def test_a_high_rate_in_many_inputs_is_no_evidence(rng, has_a_centre):
     assert output.model_error.estimate < 0.1 * values.std()
 
 
-@pytest.mark.parametrize("few", [3, 20])
+@pytest.mark.parametrize("few", [3, slow(20)])
 def test_a_rare_category_is_named_and_is_not_resolved(rng, few):
     points = rng.random((1000, 2))
     runs = pd.DataFrame(np.r_[points, points[:few]], columns=["u", "v"]).assign(mesh=["coarse"] * 1000 + ["fine"] * few)

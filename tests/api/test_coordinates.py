@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 import ddd_ref as ddd
+from brief import slow
 
 
 def root_mean_square(misses):
@@ -40,6 +41,7 @@ def test_an_input_over_four_decades_is_meshed_in_its_logarithm(rng):
     assert root_mean_square(ddd.fit(points, diode(points), rng=0).predict(fresh) - diode(fresh)) < 1e-3
 
 
+@pytest.mark.slow
 def test_a_grid_in_decades():
     points = np.stack(np.meshgrid(np.geomspace(1, 1e4, 41), np.geomspace(1e18, 1e21, 31)), -1).reshape(-1, 2)
     values = (
@@ -102,6 +104,7 @@ def test_one_oblique_direction(rng):
     assert gaps.min() > 5 * np.median(np.diff(along))
 
 
+@pytest.mark.slow
 def test_two_directions_in_thirty_inputs_of_any_units(rng):
     directions, sides = np.linalg.qr(rng.standard_normal((30, 2)))[0], 10 ** rng.uniform(-3, 3, 30)
 
@@ -119,6 +122,7 @@ def test_two_directions_in_thirty_inputs_of_any_units(rng):
     assert root_mean_square(misses) == pytest.approx(reduced.error_estimate, rel=0.3)
 
 
+@pytest.mark.slow
 def test_a_few_inputs_that_leave_much_unexplained_do_not_keep_out_the_directions():
     """The trend takes all but three of these inputs for linear, and misses a tenth of the spread by it."""
     rng = np.random.default_rng(6)
@@ -128,6 +132,7 @@ def test_a_few_inputs_that_leave_much_unexplained_do_not_keep_out_the_directions
     assert (reduced.verdict, np.shape(reduced.directions)) == ("resolved", (2, 21))
 
 
+@pytest.mark.slow
 def test_noise_along_a_direction_stays_noise(rng):
     points, fresh = rng.uniform(-1, 1, (2, 400, 12))
     values = oblique(points) + 0.1 * rng.standard_normal(400)
@@ -160,7 +165,7 @@ def test_two_inputs_among_fifty(rng):
     assert (output.reduced.inputs, output.reduced.verdict) == (["x1"], "resolved")
 
 
-@pytest.mark.parametrize(("size", "dim"), [(100, 200), (150, 60), (400, 25), (300, 6)])
+@pytest.mark.parametrize(("size", "dim"), [slow(100, 200), (150, 60), slow(400, 25), (300, 6)])
 def test_pure_noise_has_no_direction(rng, size, dim):
     values = rng.standard_normal(size)
     output = ddd.diagnose(rng.random((size, dim)), values, trials=16, rng=0).outputs[0]
@@ -173,6 +178,7 @@ def test_too_many_inputs_are_refused(rng):
         ddd.diagnose(rng.random((300, 201)), rng.random(300))
 
 
+@pytest.mark.slow
 def test_the_photovoltaic_simulator_is_resolved_with_no_option(reference_data):
     table = pd.read_csv(reference_data / "tables" / "single_diode_pmax.csv")
     output = ddd.diagnose(table.iloc[:, :-1], table.Pmax, rng=0).outputs[0]
@@ -181,6 +187,7 @@ def test_the_photovoltaic_simulator_is_resolved_with_no_option(reference_data):
 
 
 @pytest.mark.parametrize("name", ["onera_m6_lift", "naca0012_drag"])
+@pytest.mark.slow
 def test_a_shape_study_gets_a_model_whose_error_is_true(reference_data, name):
     table = pd.read_csv(reference_data / "tables" / f"{name}.csv").to_numpy()
     withheld, kept = np.split(table[np.random.default_rng(0).permutation(len(table))], [len(table) // 5])

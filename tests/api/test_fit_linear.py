@@ -9,7 +9,7 @@ from scipy.interpolate import LinearNDInterpolator
 
 import ddd_ref as ddd
 
-OPTIONS = {"trials": 4, "backend": "scipy", "rng": 0}
+OPTIONS = {"trials": 4, "query_count": 64, "backend": "scipy", "rng": 0}
 UNIT, NEW = np.random.default_rng(0).random((300, 5)), np.random.default_rng(1).uniform(0.2, 0.8, (40, 5))
 
 
@@ -89,6 +89,7 @@ def test_in_the_logarithm_that_the_headline_names():
     assert np.isnan(model.predict([-1.0, 0.5]))
 
 
+@pytest.mark.slow
 def test_along_the_direction_that_the_headline_names():
     values = np.sin(UNIT @ [2, -1, 1.5, 1, -2])
     model, result = fitted(UNIT, values)

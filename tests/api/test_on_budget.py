@@ -186,6 +186,7 @@ def test_the_table_outlives_a_diagnosis_that_fails(tmp_path, formula, message, k
     assert len(table_in(tmp_path)) == (kept or len(model.seen) - 1)
 
 
+@pytest.mark.slow
 def test_executors_evaluate(tmp_path):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         here = Model()
@@ -207,6 +208,7 @@ def test_what_workers_have_begun_is_kept_when_one_fails(tmp_path):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs signals")
+@pytest.mark.slow
 def test_a_killed_command_resumes_and_run_reads_its_table(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "fragile.py").write_text("""if True:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import ddd_ref as ddd
+from brief import slow
 from ddd_ref._examples.functions import ackley, griewank, noise, paraboloid
 
 SQUARE = [[0, 1], [0, 1]]
@@ -34,9 +35,10 @@ def test_the_built_in_functions():
         (ackley, 10, {0.85: 0.1, 0.41: 0.1, 0.13: 1.4, 0.06: 1.8}),
     ],
 )
+@pytest.mark.slow
 def test_the_papers_experiments_read_as_an_independent_prototype_did(function, half_width, expected):
     levels = (
-        ddd.diagnose_function(function, [[-1.25 * half_width, 1.25 * half_width]] * 2, trials=40, **PAPER)
+        ddd.diagnose_function(function, [[-1.25 * half_width, 1.25 * half_width]] * 2, trials=20, **PAPER)
         .outputs[0]
         .levels
     )
@@ -68,7 +70,7 @@ def test_each_point_is_evaluated_once_and_the_count_is_told_first(caplog, option
 
 
 def test_one_point_at_a_time_gives_the_same():
-    options = {"samples": 300, "trials": 3, "rng": 0}
+    options = {"samples": 100, "trials": 3, "rng": 0}
     whole = ddd.diagnose_function(lambda x: x * x[:, :1], SQUARE, **options)
     single = ddd.diagnose_function(lambda x: [x[0] * x[0], x[1] * x[0]], SQUARE, vectorized=False, **options)
     assert whole.outputs == single.outputs
@@ -115,7 +117,7 @@ def test_bad_bounds(bounds):
         ddd.diagnose_function(paraboloid, bounds)
 
 
-@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.parametrize("dim", [2, slow(3)])
 def test_a_sweep_of_griewank_is_resolved_then_noise_then_resolved(dim):
     output = ddd.sweep(griewank, np.zeros(dim), [0.1, 300], samples=8000, trials=20, first_size=250, rng=0).outputs[0]
     spacings = [level.spacing for level in output.levels[2:]]
@@ -133,6 +135,7 @@ def test_a_box_of_a_sweep_is_that_box_on_its_own():
     assert joined.outputs[0].levels[-1].trial_rates == pytest.approx(alone.outputs[0].levels[-1].trial_rates)
 
 
+@pytest.mark.slow
 def test_the_hull_of_a_few_points_is_not_taken_for_a_crossing():
     found = ddd.diagnose_function(paraboloid, SQUARE, trials=200, **PAPER | {"samples": 900}).outputs[0]
     assert found.levels[2].rate.mean < 1

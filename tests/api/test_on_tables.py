@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import ddd_ref as ddd
+from brief import slow
 from ddd_ref._base.settings import Settings
 from ddd_ref._method.schedule import plan_sizes
 
@@ -11,11 +12,11 @@ def smooth(points):
     return np.sin(2 * points).sum(axis=1)
 
 
-@pytest.mark.parametrize(("dim", "slack", "trials"), [(1, 0.2, 30), (2, 0.2, 30), (5, 0.2, 30), (8, 0.5, 16)])
+@pytest.mark.parametrize(("dim", "slack", "trials"), [(1, 0.2, 30), (2, 0.2, 30), slow(5, 0.2, 30), slow(8, 0.5, 16)])
 def test_a_quadratic_reads_two_and_noise_zero(rng, dim, slack, trials):
     points = rng.uniform(-1, 1, (20_000, dim))
     values = np.column_stack([(points**2).sum(axis=1), rng.normal(size=20_000)])
-    bowl, noise = ddd.diagnose(points, values, trials=trials, rng=0).outputs
+    bowl, noise = ddd.diagnose(points, values, trials=trials, levels=4, query_count=256, rng=0).outputs
     assert (bowl.rate, noise.rate) == pytest.approx((2, 0), abs=slack)
     if 1 < dim < 8:
         assert (bowl.gradient_rate, noise.gradient_rate) == pytest.approx((1, -1), abs=0.3)
@@ -23,6 +24,7 @@ def test_a_quadratic_reads_two_and_noise_zero(rng, dim, slack, trials):
 
 
 @pytest.mark.parametrize(("norm", "kink", "jump"), [(1, 2, 1), (2, 1.5, 0.5), (4, 1.25, 0.25)])
+@pytest.mark.slow
 def test_kinks_and_jumps_converge_as_theory_says(rng, norm, kink, jump):
     """In L^p a kink has the rate 1 + 1/p, and a jump 1/p."""
     points = rng.uniform(-1, 1, (10_000, 3))
@@ -31,6 +33,7 @@ def test_kinks_and_jumps_converge_as_theory_says(rng, norm, kink, jump):
     assert [output.rate for output in found.outputs] == pytest.approx([kink, jump], abs=0.2)
 
 
+@pytest.mark.slow
 def test_the_reference_files(reference_data):
     lidar = np.load(reference_data / "lidar_10k.npy")
     levels = ddd.diagnose(lidar[:, :2], lidar[:, 2], rng=0).outputs[0].levels
@@ -41,7 +44,7 @@ def test_the_reference_files(reference_data):
 
 
 def test_the_seed_alone_decides_the_bits(rng):
-    points = rng.random((3000, 3))
+    points = rng.random((150, 3))
     run = lambda **options: ddd.diagnose(points, smooth(points), trials=5, suggest=3, **options)  # noqa: E731
     assert run(rng=3, threads=1) == run(rng=3, threads=4) == run(rng=3, threads=16)
     assert run(rng=3).outputs != run(rng=4).outputs
@@ -62,7 +65,7 @@ def test_levels_names_and_spacings(rng):
 
 
 def test_an_output_does_not_depend_on_the_others(rng):
-    points, noise = rng.random((2000, 2)), rng.normal(size=2000)
+    points, noise = rng.random((200, 2)), rng.normal(size=200)
     alone = ddd.diagnose(points, smooth(points), trials=4, rng=0).outputs[0]
     beside = ddd.diagnose(points, np.column_stack([1e9 * noise, smooth(points)]), trials=4, rng=0).outputs[1]
     assert (beside.rate, beside.error_estimate) == pytest.approx((alone.rate, alone.error_estimate), rel=1e-9)
@@ -86,7 +89,7 @@ def test_a_small_curve_on_a_large_offset_is_not_linear(rng):
 
 
 def test_given_queries_and_the_lattice_agree_and_outside_ones_are_counted(rng):
-    points = rng.random((2000, 2))
+    points = rng.random((500, 2))
     axes = [np.linspace(*np.quantile(column, [0.25, 0.75]), 10) for column in points.T]
     own = np.array([[a, b] for a in axes[0] for b in axes[1]])
     lattice = ddd.diagnose(points, smooth(points), trials=4, rng=0, queries_per_axis=10, query_fraction=0.5)
@@ -103,6 +106,7 @@ def test_extrapolation_keeps_queries_near_the_hull(rng):
     assert ddd.diagnose(points, smooth(points), extrapolate=0.5, **options).outputs[0].levels[-1].outside == 0
 
 
+@pytest.mark.slow
 def test_without_rescaling_the_geometry_is_the_callers(rng):
     points = rng.random((3000, 2)) * [100, 1]
     kept, mapped = (

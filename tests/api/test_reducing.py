@@ -1,5 +1,6 @@
 """Which inputs matter, the noise and the reduced diagnosis, as a caller gets them."""
 
+import functools
 import json
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 import pytest
 
 import ddd_ref as ddd
+from brief import output_of, outputs_of, slow
 from ddd_ref._cli import main
 from studies.models import FAMILIES, truth
 
@@ -34,6 +36,7 @@ def test_three_of_twenty_inputs(rng):
     assert np.shape(found.suggestions) == (3, 20)
 
 
+@pytest.mark.slow
 def test_the_reduced_error_and_forecast_are_those_of_the_inputs_that_matter(rng):
     points = rng.random((2000, 7))
     options = {"trials": 20, "target_error": 1e-4, "rng": 0}
@@ -46,6 +49,7 @@ def test_the_reduced_error_and_forecast_are_those_of_the_inputs_that_matter(rng)
     assert any(sentence.startswith("Noise, if any, is below") for sentence in output.explanation)
 
 
+@pytest.mark.slow
 def test_a_sheet_in_five_inputs(rng):
     u, v = rng.random((2, 1500))
     points = np.column_stack([u, v, np.sin(2 * u) * v, u**2 + v**2, np.cos(u - 2 * v)])
@@ -75,6 +79,7 @@ def test_outputs_have_their_own_inputs(rng):
     assert found[2].reduced.error_estimate == pytest.approx(3 * found[0].reduced.error_estimate, rel=1e-3)
 
 
+@pytest.mark.slow
 def test_with_a_category_and_with_runs(rng):
     table = pd.DataFrame(rng.random((1000, 5))).assign(alloy=pd.Categorical(rng.choice(["a", "b", "c"], 1000)))
     output = ddd.diagnose(table, ridge(table.iloc[:, :5].to_numpy()) + (table.alloy == "b"), trials=20, rng=0).outputs[
@@ -88,6 +93,7 @@ def test_with_a_category_and_with_runs(rng):
     assert (found.groups, reduced.inputs, reduced.levels[-1].groups) == (60, ["x1", "x5"], 60)
 
 
+@pytest.mark.slow
 def test_a_function_is_reduced_without_further_evaluations():
     calls = []
     found = ddd.diagnose_function(
@@ -96,18 +102,23 @@ def test_a_function_is_reduced_without_further_evaluations():
     assert (found.outputs[0].reduced.inputs, sum(calls)) == (["x2", "x4"], 15_000)
 
 
-def test_every_backend_finds_the_same(backend, rng):
+@functools.cache
+def noisy_ridge(backend):
+    rng = np.random.default_rng(7)
     points = rng.random((120, 4))
-    values, options = ridge(points) + 0.02 * rng.standard_normal(120), {"trials": 2, "query_count": 16, "rng": 0}
-    ours, theirs = (ddd.diagnose(points, values, backend=name, **options).outputs[0] for name in ("numba", backend))
+    return output_of(points, ridge(points) + 0.02 * rng.standard_normal(120), query_count=16, backend=backend)
+
+
+def test_every_backend_finds_the_same(backend):
+    ours, theirs = noisy_ridge("numba"), noisy_ridge(backend.name)
     assert (roles(theirs), theirs.noise.estimate) == (roles(ours), pytest.approx(ours.noise.estimate, rel=1e-6))
 
 
-@pytest.mark.parametrize(("size", "dim"), [(100, 6), (150, 8), (300, 10), (3000, 2)])
+@pytest.mark.parametrize(("size", "dim"), [(100, 6), slow(150, 8), slow(300, 10), slow(3000, 2)])
 def test_no_error_is_below_the_noise(rng, size, dim):
     points = rng.random((size, dim))
     values = points[:, :1] ** 2 + 0.05 * rng.standard_normal((size, 4))
-    for output in ddd.diagnose(points, values, trials=4, rng=0).outputs:
+    for output in outputs_of(points, values, trials=4):
         for part in (part for part in (output, output.reduced) if part and part.error_estimate):
             assert part.error_interval[0] <= part.error_estimate <= part.error_interval[1]
             assert part.error_estimate >= output.noise.estimate > 0.035

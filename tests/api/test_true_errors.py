@@ -8,6 +8,7 @@ import pytest
 from scipy.spatial import Delaunay
 
 import ddd_ref as ddd
+from brief import slow
 from studies.calibration import Region
 from studies.errors import grid, refine, rms
 from studies.layouts import lines
@@ -39,17 +40,18 @@ def steep(x):
     [
         ((220,), bent_across),
         ((40, 20), bent_across),
-        ((20, 50), bent_across),
-        ((100, 50), lambda x: x[:, 0] + np.sin(3 * x[:, 1] + 1)),
-        ((15, 15, 10), bent_across),
-        ((12, 11, [-0.9, -0.6, -0.4, -0.1, 0.2, 0.5, 0.8, 1.0]), steep),
-        ((7, 6, 5, 6), bent_across),
+        slow((20, 50), bent_across),
+        slow((100, 50), lambda x: x[:, 0] + np.sin(3 * x[:, 1] + 1)),
+        slow((15, 15, 10), bent_across),
+        slow((12, 11, [-0.9, -0.6, -0.4, -0.1, 0.2, 0.5, 0.8, 1.0]), steep),
+        slow((7, 6, 5, 6), bent_across),
     ],
 )
 def test_the_error_on_a_grid_of_unequal_steps(rng, axes, function):
     assert 1 / 1.5 < stated_over_true(grid(*axes), function, rng, 4000) < 1.5
 
 
+@pytest.mark.slow
 def test_the_smooth_models_error_is_also_told_between_the_lines(rng):
     def function(x):
         return np.sin(2 * x[:, 0] + 9 * x[:, 1] ** 2)
@@ -62,6 +64,7 @@ def test_the_smooth_models_error_is_also_told_between_the_lines(rng):
     assert output.model_error.estimate < true / 3 < told < output.error_estimate / 2
 
 
+@pytest.mark.slow
 def test_the_error_on_a_refined_design(rng):
     def ring(x):
         return x[:, 1] + np.exp(-(((np.hypot(*x.T) - 0.55) / 0.05) ** 2))
@@ -76,6 +79,7 @@ def test_the_error_on_a_refined_design(rng):
         assert 1 / 1.5 < output_of(points, ring(points), **options).error_estimate / rms(misses) < 1.5
 
 
+@pytest.mark.slow
 def test_the_error_at_a_front_between_nodes(rng):
     def front(x):
         return np.sin(3 * x[:, 0]) / 5 - np.tanh(x[:, 0] / (0.008 + (1 - x[:, 1]) ** 4 / 150))
@@ -89,7 +93,7 @@ def test_the_error_between_unevenly_spaced_lines(rng, count):
     assert 1 / 1.5 < stated_over_true(points, lambda x: np.sin(5 * x[:, 0]) * np.cos(x[:, 1]), rng) < 1.5
 
 
-@pytest.mark.parametrize(("dim", "size"), [(1, 100), (2, 300), (3, 600), (4, 1000)])
+@pytest.mark.parametrize(("dim", "size"), [(1, 100), (2, 300), slow(3, 600), slow(4, 1000)])
 def test_the_error_among_scattered_points(rng, dim, size):
     def function(x):
         return np.sin(2 * x.sum(axis=1)) + np.prod(np.cos(2 * x), axis=1)
@@ -116,6 +120,7 @@ def test_noise_on_even_steps(rng, axes, function, level):
 
 
 @pytest.mark.parametrize("level", [lambda u: 0.2 * (u > 0.92), lambda u: 0.002 + 0.2 * u**4], ids=["edge", "growing"])
+@pytest.mark.slow
 def test_uneven_noise_is_pooled_and_its_range_is_told(rng, level):
     points = rng.random((3000, 2))
     noise = level(points[:, 0]) * rng.normal(size=3000)
@@ -126,6 +131,7 @@ def test_uneven_noise_is_pooled_and_its_range_is_told(rng, level):
     assert found.range[1] == pytest.approx(0.2, rel=0.3)
 
 
+@pytest.mark.slow
 def test_the_interval_of_the_noise_covers_when_repeats_come_in_whole_runs(rng):
     """Most of the scatter is an offset of each run, so 100 repeats tell little more than 5 do."""
     points, held = np.tile(np.linspace(0, 1, 20), 6)[:, None], []
@@ -136,7 +142,7 @@ def test_the_interval_of_the_noise_covers_when_repeats_come_in_whole_runs(rng):
     assert sum(held) >= 24  # A true 90% interval falls short of this 3 times in 100.
 
 
-@pytest.mark.parametrize(("dim", "size"), [(5, 200), (30, 300), (200, 400)])
+@pytest.mark.parametrize(("dim", "size"), [(5, 200), (30, 300), slow(200, 400)])
 def test_pure_noise_is_read_as_that_in_any_number_of_inputs(rng, dim, size):
     values = rng.normal(size=size)
     output = output_of(rng.random((size, dim)), values)
@@ -164,6 +170,7 @@ def test_the_error_of_the_model_counts_a_rare_category(rng):
     assert 0.5 < model.errors[0].estimate / true < 2
 
 
+@pytest.mark.slow
 def test_remote_rows_raise_neither_the_noise_nor_the_error_among_the_others(rng):
     """The few rows in long tails are missed by far more than any query is."""
     points = draw_points("log-normal", rng, 6000, 2)

@@ -17,6 +17,7 @@ TRIANGLE = [[0, 0], [2, 0], [0, 2]], [1, 3, 5], [[0.5, 0.5]]
 CALL = f"import ddd_ref as ddd; print(round(ddd.interpolate(*{TRIANGLE}, backend='delaunaysparse').values[0], 9))"
 
 
+@pytest.mark.slow
 def test_builds_quietly_after_an_interrupted_build_with_two_runs_at_once(fortran, tmp_path, monkeypatch):
     if _library.own_wrapper():
         pytest.skip("the user's own delsparse is in use")

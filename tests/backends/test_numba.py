@@ -87,6 +87,7 @@ def test_calls_from_several_threads(rng):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs fork")
+@pytest.mark.slow
 def test_fork_after_a_parallel_call():
     printed = python("""
         import multiprocessing, numpy as np, ddd_ref as ddd
@@ -100,6 +101,7 @@ def test_fork_after_a_parallel_call():
     assert printed == "True\n"
 
 
+@pytest.mark.slow
 def test_runs_uncached_where_nothing_can_be_written(tmp_path):
     package = shutil.copytree(
         Path(ddd_numba.__file__).parent, tmp_path / "ddd_numba", ignore=lambda *_: ["__pycache__"]
@@ -128,11 +130,13 @@ def test_a_second_process_compiles_nothing():
     assert printed == "False\n2.5\n1 0\n"
 
 
+@pytest.mark.slow
 def test_a_cache_from_another_processor_does_not_count():
     code = "import ddd_numba; print(ddd_numba.NumbaBackend().needs_compiling())"
     assert python(code, NUMBA_CPU_NAME="generic") == "True\n"
 
 
+@pytest.mark.slow
 def test_without_a_working_numba_the_rest_works_and_says_why(tmp_path):
     (tmp_path / "numba.py").write_text("raise ImportError('Numba needs NumPy 1.0 or less')")
     assert python(f"import ddd_ref as ddd; {CALL.format('auto')}", PYTHONPATH=tmp_path) == "2.5\n"
@@ -144,6 +148,7 @@ def test_without_a_working_numba_the_rest_works_and_says_why(tmp_path):
     "call",
     ["ddd.interpolate(x, x[:, 0], x / 4 + 0.4)", "ddd.diagnose(x, x[:, 0] ** 2, query_count=400_000, levels=3)"],
 )
+@pytest.mark.slow
 def test_ctrl_c_stops_a_long_kernel(call):
     """Uninterrupted, either call would run for far longer than the test waits."""
     code = f"""if True:

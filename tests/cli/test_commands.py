@@ -112,6 +112,7 @@ def test_sweep_lists_its_bands(ddd_ref):
     assert (status, bands[0], bands[-1], "unresolved" in bands) == (0, "resolved", "resolved", True)
 
 
+@pytest.mark.slow
 def test_reproduce_reports_what_does_not_reproduce(ddd_ref, tmp_path):
     status, out, _ = ddd_ref("reproduce --only noise,griewank-1000,sweep-2,fusion --trials 10 --json")
     outcomes = [(claim["experiment"], claim["reproduced"]) for claim in json.loads(out)["claims"]]
@@ -176,6 +177,7 @@ def test_it_will_not_write_over_its_input(ddd_ref, tmp_path):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs signals")
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+@pytest.mark.slow
 def test_the_same_command_resumes(ddd_ref, tmp_path, stop):
     (tmp_path / "gated.py").write_text("""if True:
         import itertools, os, time
@@ -199,6 +201,7 @@ def test_the_same_command_resumes(ddd_ref, tmp_path, stop):
     assert not (tmp_path / "kept/unfinished").exists()
 
 
+@pytest.mark.slow
 def test_dask_local(ddd_ref):
     pytest.importorskip("distributed")
     line = "run table.csv --inputs x,y --trials 6 --threads 2 --json"

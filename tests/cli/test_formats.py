@@ -172,6 +172,7 @@ def ods(path):
 
 
 @pytest.mark.parametrize("write", [npz, matlab, hdf5, netcdf, classic_netcdf, geotiff, las, laz, xls, ods])
+@pytest.mark.slow
 def test_binary_files_written_by_their_own_libraries(compare, tmp_path, write):
     compare(tmp_path / "file", *write(tmp_path / "file"))
 

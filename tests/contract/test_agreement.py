@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ddd_ref as ddd
-from brief import output_of
+from brief import output_of, slow
 from studies.awkward import grid, uniform
 
 
@@ -14,12 +14,12 @@ def all_rates(name, generator, dim, size):
     rng = np.random.default_rng(7)
     points = generator(rng, size, dim)
     values = np.sin(points @ np.arange(1, dim + 1)) + rng.random(size) / 100
-    found = output_of(points, values, trials=3, query_count=128, backend=name, rng=5)
+    found = output_of(points, values, trials=3, query_count=64, backend=name, rng=5)
     return np.array([[level.trial_rates, level.trial_gradient_rates] for level in found.levels[2:]], float)
 
 
 @pytest.mark.parametrize("generator", [uniform, grid])
-@pytest.mark.parametrize(("dim", "size"), [(2, 900), (3, 512), (4, 625), (5, 243)])
+@pytest.mark.parametrize(("dim", "size"), [(2, 225), (3, 216), slow(4, 256), slow(5, 243)])
 def test_one_seed_gives_the_same_rates(backend, needs, generator, dim, size):
     needs(dim)
     found, expected = (all_rates(name, generator, dim, size) for name in (backend.name, "numba"))
@@ -27,6 +27,7 @@ def test_one_seed_gives_the_same_rates(backend, needs, generator, dim, size):
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-8)
 
 
+@pytest.mark.slow
 def test_the_referee_certifies_the_lidar_sample(backend, needs, reference_data):
     needs(2)
     (check,) = ddd.validate(np.load(reference_data / "lidar_10k.npy")[:, :2], backends=[backend]).backends

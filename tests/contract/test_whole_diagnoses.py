@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import ddd_ref as ddd
+from brief import slow
 from conftest import ready
 from ddd_ref._geometry.registry import backend_names
 from studies import awkward
@@ -74,6 +75,7 @@ GEOMETRY = [
     (awkward.mixed_units, 2),
     (awkward.stepped_inputs, 3),
 ]
+QUICK = [(map_grid, 2), (lines, 2), (nearly_repeated, 2)]
 # DelaunaySparse compares all pairs of points in every call, so only the first rows of a table are taken.
 TABLES = [
     "b777_engine_sfc",
@@ -138,13 +140,13 @@ def check():
     return compare
 
 
-@pytest.mark.parametrize(("generator", "dim"), GEOMETRY)
+@pytest.mark.parametrize(("generator", "dim"), [case if case in QUICK else slow(*case) for case in GEOMETRY])
 def test_awkward_geometry(check, backend, needs, generator, dim):
     needs(dim)
     check((generator, dim), backend, *made(generator, dim))
 
 
-@pytest.mark.parametrize("case", [(map_grid, 3), (lines, 2)])
+@pytest.mark.parametrize("case", [slow((map_grid, 3)), (lines, 2)])
 def test_numba_on_one_thread(check, case):
     check(case, ready("numba"), *made(*case))
 
@@ -157,6 +159,7 @@ def test_queries_on_samples_edges_and_faces(check, backend, needs):
 
 
 @pytest.mark.parametrize("name", TABLES)
+@pytest.mark.slow
 def test_real_tables(check, backend, needs, reference_data, name):
     table = np.loadtxt(reference_data / "tables" / f"{name}.csv", delimiter=",", skiprows=1, max_rows=ROWS)
     needs(table.shape[1] - 1)

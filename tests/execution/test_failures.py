@@ -71,6 +71,7 @@ def test_cancelled_work_is_named():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs signals")
+@pytest.mark.slow
 def test_a_lost_scheduler(tmp_path):
     pytest.importorskip("distributed")
     (tmp_path / "stalling.py").write_text("""if True:

@@ -54,6 +54,7 @@ def line(size, function="model.py:f"):
     return ["function", function, size, *FLAGS.split()]
 
 
+@pytest.mark.slow
 def test_two_runs_started_together_evaluate_each_point_once(project):
     (project / "wait").touch()
     both = [start("-m", "ddd_ref", *line("--budget=150")) for _ in range(2)]
@@ -72,6 +73,7 @@ def test_two_runs_started_together_evaluate_each_point_once(project):
 
 @needs_signals
 @pytest.mark.parametrize(("size", "total"), [("--budget=150", 151), ("--samples=100", 221)])
+@pytest.mark.slow
 def test_a_refused_run_touches_nothing_and_a_killed_one_blocks_nothing(project, size, total):
     (project / "wait").touch()
     first = start("-m", "ddd_ref", *line(size))
@@ -131,6 +133,7 @@ def test_a_file_system_without_locks_gets_a_warning(tmp_path, monkeypatch, caplo
 @pytest.mark.parametrize(
     ("size", "function", "total"), [("--budget=150", "model.py:f", 150), ("--samples=100", "model:f", 220)]
 )
+@pytest.mark.slow
 def test_a_moved_project_resumes_unless_its_function_changed(project, tmp_path, size, function, total):
     def run(folder, **variables):
         return finish(start("-m", "ddd_ref", *line(size, function), cwd=folder, **variables))
@@ -159,6 +162,7 @@ SCRIPT = """if True:
 
 
 @pytest.mark.parametrize("made", ["f", "Model()"])
+@pytest.mark.slow
 def test_a_function_that_holds_paths_in_its_project_is_known_after_a_move(tmp_path, monkeypatch, made):
     def run(root, script=SCRIPT):
         module, reports = type(sys)("moved_model"), []

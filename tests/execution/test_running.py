@@ -42,6 +42,7 @@ class Counting(Executor):
 
 
 @pytest.mark.parametrize("run", [table, swept])
+@pytest.mark.slow
 def test_threads_and_processes(run):
     with ThreadPoolExecutor(3) as pool:
         assert run(executor=pool) == locally(run)
@@ -50,6 +51,7 @@ def test_threads_and_processes(run):
 
 
 @pytest.mark.parametrize("remote", [False, True])
+@pytest.mark.slow
 def test_the_data_goes_to_each_worker_once(remote):
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         counting = Counting(pool, remote)
@@ -68,6 +70,7 @@ def client():
         yield connected
 
 
+@pytest.mark.slow
 def test_dask(client):
     assert table(executor=client) == locally(table)
     assert swept(executor=client.get_executor()) == locally(swept)
@@ -76,6 +79,7 @@ def test_dask(client):
     assert lambdas[0] == lambdas[1]
 
 
+@pytest.mark.slow
 def test_a_refinement_on_dask(client):
     def corner(x):
         return 1 / (0.2 + x.sum())
@@ -85,6 +89,7 @@ def test_a_refinement_on_dask(client):
     assert there == here
 
 
+@pytest.mark.slow
 def test_dask_with_a_worker_lost_midway(client):
     before = set(client.run(os.getpid).values())
 
@@ -116,6 +121,7 @@ def test_a_stopped_run_resumes(run, tmp_path):
     assert reports[0] == 3
 
 
+@pytest.mark.slow
 def test_it_refuses_to_resume_onto_anything_else(tmp_path):
     with pytest.raises(KeyboardInterrupt):
         table(checkpoint=tmp_path, progress=stop_at(2))

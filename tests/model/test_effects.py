@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ddd_ref as ddd
-from brief import output_of, outputs_of
+from brief import output_of, outputs_of, slow
 
 CURVED, LINEAR, NEGLIGIBLE = "curved", "linear", "negligible"
 
@@ -75,6 +75,7 @@ def test_a_large_table_resolves_what_its_sample_cannot(rng):
     assert found.noise.estimate == pytest.approx(0.1, rel=0.15)
 
 
+@pytest.mark.slow
 def test_pure_noise_bends_nothing(rng):
     found = outputs_of(rng.random((200, 8)), rng.standard_normal((200, 40)))
     assert sum(CURVED in roles(one) for one in found) <= 2
@@ -135,7 +136,7 @@ def test_an_offset_for_each_run_is_noise(rng):
     assert high - low > 0.3  # 1,200 independent rows would give 0.07.
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", [0, *map(slow, [1, 2, 3])])
 def test_a_sparse_grid_in_few_groups_keeps_both_inputs(seed):
     nodes = [-np.cos(np.pi * np.arange(2**level + 1) / 2**level) if level else np.zeros(1) for level in range(8)]
     blocks = [np.stack(np.meshgrid(nodes[k], nodes[7 - k]), -1).reshape(-1, 2) for k in range(8)]
@@ -145,6 +146,7 @@ def test_a_sparse_grid_in_few_groups_keeps_both_inputs(seed):
     assert shares(found) == pytest.approx([0.53, 0.53], abs=0.02)
 
 
+@pytest.mark.slow
 def test_more_inputs_than_rows(rng):
     unit, noise = rng.random((80, 200)), rng.standard_normal((80, 8))
     values = np.sin(5 * unit[:, 190]) + 2 * unit[:, 170] + 0.05 * noise[:, 0]
@@ -166,6 +168,7 @@ def test_discrete_inputs_shift_or_reshape(rng):
     assert high - low == pytest.approx(3, abs=0.05)
 
 
+@pytest.mark.slow
 def test_an_output_does_not_depend_on_the_others(rng):
     unit = rng.random((300, 5))
     values = np.column_stack([ripples(unit, 12), friedman(unit)])

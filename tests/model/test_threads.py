@@ -11,6 +11,7 @@ import ddd_ref as ddd
 from programs import python
 
 
+@pytest.mark.slow
 def test_a_diagnosis_and_a_model_do_not_depend_on_threads(monkeypatch):
     """The second run has no limit on BLAS or on the product's own threads, as a user's has none."""
     code = """

@@ -1,5 +1,6 @@
 """What each later release saved opens and resumes. tests/data/release-N is its own output: never renew it."""
 
+import functools
 import json
 import os
 import py_compile
@@ -10,6 +11,7 @@ import numpy as np
 import pytest
 
 import ddd_ref as ddd
+from brief import slow
 from release import runs
 from release.test_first_release import same_pickles, table_digest
 from results.test_result import is_within
@@ -25,6 +27,11 @@ posix_paths = pytest.mark.skipif(os.name != "posix", reason="the digests cover P
 @pytest.fixture(params=[SECOND, THIRD], ids=lambda folder: folder.name)
 def release(request):
     return request.param
+
+
+@functools.cache
+def unbroken(run):
+    return run()
 
 
 def evaluations(folder):
@@ -64,7 +71,7 @@ def test_its_checkpoints_resume(release, run, tmp_path):
     folder, reports = shutil.copytree(release / run.__name__, tmp_path / "kept"), []
     result = run(checkpoint=folder, progress=lambda done, total: reports.append(done))
     assert reports[:3] == [2, 3, 4]
-    assert result.outputs[0].rate == pytest.approx(run().outputs[0].rate, abs=1e-9)
+    assert result.outputs[0].rate == pytest.approx(unbroken(run).outputs[0].rate, abs=1e-9)
 
 
 @same_pickles
@@ -80,12 +87,12 @@ def test_its_evaluations_resume(release, tmp_path):
     result = runs.budgeted(checkpoint=folder, progress=lambda *told: reports.append(told))
     assert reports[0] == (60, 100)
     assert evaluations(folder)[:60] == evaluations(release / "budgeted")
-    assert result == runs.budgeted()
+    assert result == unbroken(runs.budgeted)
 
 
 @same_pickles
 @posix_paths
-@pytest.mark.parametrize("told_by", ["byte code", "the user"])
+@pytest.mark.parametrize("told_by", ["byte code", slow("the user")])
 def test_the_second_releases_project_resumes_after_a_move(tmp_path, monkeypatch, capsys, told_by):
     monkeypatch.chdir(tmp_path)
     out, earlier = shutil.copytree(SECOND / "project", tmp_path / "out"), f"{runs.PROJECT}/simulator.py"
@@ -123,7 +130,7 @@ def test_a_refinement_resumes(tmp_path):
 
 @same_pickles
 @posix_paths
-@pytest.mark.parametrize(("name", "flags"), [("project", []), ("refined-project", ["--refine"])])
+@pytest.mark.parametrize(("name", "flags"), [slow("project", []), ("refined-project", ["--refine"])])
 def test_the_third_releases_projects_resume_after_a_move(tmp_path, monkeypatch, name, flags):
     monkeypatch.chdir(tmp_path)
     out = shutil.copytree(THIRD / name, tmp_path / "out")

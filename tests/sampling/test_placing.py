@@ -9,6 +9,7 @@ from scipy.spatial import Delaunay
 from scipy.spatial.distance import cdist, pdist
 
 import ddd_ref as ddd
+from brief import slow
 from ddd_ref._geometry.registry import get_backend
 from ddd_ref._method.meshes import Locator
 from ddd_ref._method.normalisation import Normalisation
@@ -132,7 +133,7 @@ def test_each_output_counts_in_its_own_scale(rng):
     assert min(np.count_nonzero(np.abs(points[:, 0] - middle) < 0.1) for middle in (0.25, 0.75)) >= 12
 
 
-@pytest.mark.parametrize("few", [1, 3, 8, 40, 80])
+@pytest.mark.parametrize("few", [1, *map(slow, [3, 8, 40]), 80])
 def test_a_thin_cell_draws_the_points(few, rng):
     x, cells = rng.random((800 + few, 2)), np.repeat([7, 3], [800, few])
     values = x[:, 1] ** 2 + (cells == 3) * np.sin(9 * x[:, 0]) * np.cos(7 * x[:, 1])

@@ -76,17 +76,20 @@ def test_it_stops_at_a_target_that_is_truly_met():
     assert 0.7 * 0.004 < true_error(found.refinement.points) < 1.2 * 0.004
 
 
+@pytest.mark.slow
 def test_it_stops_where_noise_bars_the_target(rng):
     found = refine(lambda x: bump(x) + 0.05 * rng.standard_normal(len(x)), budget=2000, target_error=0.01)
     assert (found.refinement.stopped, len(found.refinement.points) < 200) == ("noise", True)
     assert found.outputs[0].noise.estimate == pytest.approx(0.05, rel=0.35)
 
 
+@pytest.mark.slow
 def test_fine_ripples_are_not_taken_for_noise():
     found = refine(lambda x: bump(x) + 0.05 * np.sin(300 * unit(x)).prod(axis=1), budget=150, target_error=0.005)
     assert (found.refinement.stopped, "is not met" in found.notes[0]) == ("budget", True)
 
 
+@pytest.mark.slow
 def test_a_narrow_second_peak_is_found():
     def narrow(x):
         return np.exp(-(((unit(x) - [0.85, 0.2]) / 0.03) ** 2).sum(axis=1))
@@ -94,6 +97,7 @@ def test_a_narrow_second_peak_is_found():
     assert narrow(np.array(refine(lambda x: bump(x) + narrow(x), budget=400).refinement.points)).max() > 0.9
 
 
+@pytest.mark.slow
 def test_every_output_meets_the_target():
     parts = [bump, lambda x: np.abs(unit(x)[:, 0] - 0.8)]
     found = refine(lambda x: np.column_stack([part(x) for part in parts]), budget=1000, target_error=0.008)
@@ -142,6 +146,7 @@ def test_workers_change_nothing(plain):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs signals")
+@pytest.mark.slow
 def test_a_killed_command_resumes(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "brittle.py").write_text("""if True:

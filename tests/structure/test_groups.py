@@ -1,11 +1,13 @@
 """Rows in lines, holes and runs. Errors are checked against the function itself, between the groups."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import ddd_ref as ddd
-from brief import layout_of
+from brief import layout_of, slow
 from ddd_ref._base.seeds import stream
 from ddd_ref._structure.groups import find_groups
 from studies.layouts import LAYOUTS, holes, lines
@@ -43,6 +45,7 @@ def test_flight_lines_too_far_apart(rng):
     assert np.diff(np.sort(np.array(found.suggestions)[:, 0])).min() > 0.02
 
 
+@pytest.mark.slow
 def test_a_few_repeats_that_disagree_do_not_silence_the_advice(rng):
     points = lines(rng, 12).points
     values = np.append(short_waves(points), short_waves(points[:3]) + 1.5)
@@ -50,6 +53,7 @@ def test_a_few_repeats_that_disagree_do_not_silence_the_advice(rng):
     assert "add lines, not samples" in words(output)
 
 
+@pytest.mark.slow
 def test_boreholes_too_far_apart(rng):
     points = holes(rng, 25, 60).points
     found = ddd.diagnose(points, short_waves(points), trials=40, rng=0)
@@ -59,6 +63,7 @@ def test_boreholes_too_far_apart(rng):
 
 
 @pytest.mark.parametrize("count", [12, 20])
+@pytest.mark.slow
 def test_the_chance_gaps_between_a_few_holes_count_in_the_error(count):
     """Queries beside the holes would show a tenth of it."""
     ratios = []
@@ -71,12 +76,14 @@ def test_the_chance_gaps_between_a_few_holes_count_in_the_error(count):
     assert 0.5 < np.median(ratios) < 2
 
 
+@pytest.mark.slow
 def test_a_dozen_holes_show_no_noise_in_a_smooth_function():
     for seed in range(7):
         points = holes(np.random.default_rng([seed, 12]), 12).points
         assert ddd.diagnose(points, FAMILIES["tuning"].smooth(points), rng=seed).outputs[0].noise.interval[0] < 1e-9
 
 
+@pytest.mark.slow
 def test_the_empty_land_between_two_fields_of_holes_does_not(rng):
     points, groups, _ = holes(rng, 80)
     points[:, :2] += 8 * (groups[:, None] % 2)
@@ -87,14 +94,14 @@ def test_the_empty_land_between_two_fields_of_holes_does_not(rng):
 
 @pytest.mark.parametrize(("across", "along"), [(1, 1), (1, 2), (2, 0), (2, 1), (3, 1)])
 @pytest.mark.parametrize(("apart", "queries"), [(0, "sobol"), (3, "data")])
-def test_an_outline_is_told_from_chance_gaps(across, along, apart, queries):
+@pytest.mark.parametrize("seed", [0, *map(slow, range(1, 6))])
+def test_an_outline_is_told_from_chance_gaps(across, along, apart, queries, seed):
     """Lines, planes, clumps and runs, at random in one field or in two."""
     groups = np.arange(32).repeat(300 if across == 1 else 30)
-    for seed in range(6):
-        rng = np.random.default_rng(seed)
-        places = rng.random((32, across))[groups] + apart * (groups[:, None] % 2)
-        points = np.column_stack([places + 1e-4 * rng.random(places.shape), rng.random((len(groups), along))])
-        assert layout_of(points, groups=groups).queries == queries
+    rng = np.random.default_rng(seed)
+    places = rng.random((32, across))[groups] + apart * (groups[:, None] % 2)
+    points = np.column_stack([places + 1e-4 * rng.random(places.shape), rng.random((len(groups), along))])
+    assert layout_of(points, groups=groups).queries == queries
 
 
 def test_runs_over_time_with_an_offset_each(rng):
@@ -106,6 +113,7 @@ def test_runs_over_time_with_an_offset_each(rng):
     assert output.noise.interval[0] < 1 < output.noise.interval[1]
 
 
+@pytest.mark.slow
 def test_every_layout_is_found_and_read_across():
     """With 40 groups a smooth output or offsets may be inconclusive, but not in most layouts."""
     smooth, offsets = [], []
@@ -124,6 +132,7 @@ def test_every_layout_is_found_and_read_across():
 
 
 @pytest.mark.parametrize(("layout", "seed"), [("holes", 3), ("tilted holes", 2), ("tilted holes", 3)])
+@pytest.mark.slow
 def test_a_poor_trend_through_a_dozen_holes_does_not_raise_the_error(layout, seed):
     smooth = run_case(FAMILIES["tuning"], layout, 12, seed, trials=30)[0]
     assert smooth["function"] == "smooth"
@@ -131,6 +140,7 @@ def test_a_poor_trend_through_a_dozen_holes_does_not_raise_the_error(layout, see
 
 
 @pytest.mark.parametrize(("layout", "count", "seed"), [("straight lines", 12, 2), ("holes", 25, 3)])
+@pytest.mark.slow
 def test_a_few_groups_do_not_lower_the_error(layout, count, seed):
     assert min(record["error"] for record in run_case(FAMILIES["tuning"], layout, count, seed, trials=30)) > 0.5
 
@@ -148,7 +158,7 @@ def test_the_fringes_of_dense_clusters_are_no_groups():
 
 def test_many_tight_clumps_are_groups(rng):
     points = rng.permutation(rng.random((50, 2)).repeat(30, axis=0) + 0.001 * rng.standard_normal((1500, 2)))
-    assert ddd.diagnose(points, short_waves(points), trials=2, rng=0).groups in range(46, 51)
+    assert layout_of(points).groups in range(46, 51)
 
 
 def test_a_numbered_well_names_the_groups(rng):
@@ -161,9 +171,9 @@ def test_a_numbered_well_names_the_groups(rng):
 
 def test_the_caller_overrules(rng):
     points, labels, _ = lines(rng, 20, 100)
-    values, options = short_waves(points), {"trials": 10, "rng": 0}
-    assert ddd.diagnose(points, values, groups=[f"pair {k // 2}" for k in labels], **options).groups == 10
-    as_rows = ddd.diagnose(points, values, groups=False, **options)
+    assert layout_of(points).groups == 20
+    assert layout_of(points, groups=[f"pair {k // 2}" for k in labels]).groups == 10
+    as_rows = layout_of(points, groups=False)
     assert (as_rows.groups, as_rows.outputs[0].levels[-1].groups) == (None, None)
 
 
@@ -174,6 +184,7 @@ def test_rows_that_do_not_stand_for_the_queries_are_never_resolved(rng):
     assert "closer to one another than to the queries" in words(output)
 
 
+@pytest.mark.slow
 def test_a_forecast_counts_lines(rng):
     """Halving the distance between the lines quarters the error."""
     points = lines(rng, 60, 400).points
@@ -182,17 +193,21 @@ def test_a_forecast_counts_lines(rng):
     assert "takes about 120 lines" in words(again.outputs[0])
 
 
-def test_backends_agree_on_groups(backend, rng):
-    points = lines(rng, 12, 40).points
-    options = {"trials": 3, "query_count": 32, "rng": 0}
-    ours, theirs = (ddd.diagnose(points, short_waves(points), backend=b, **options) for b in ("numba", backend))
+@functools.cache
+def on_lines(backend):
+    points = lines(np.random.default_rng(7), 12, 40).points
+    return ddd.diagnose(points, short_waves(points), backend=backend, trials=3, query_count=32, rng=0)
+
+
+def test_backends_agree_on_groups(backend):
+    ours, theirs = on_lines("numba"), on_lines(backend.name)
     assert theirs.outputs[0].rate == pytest.approx(ours.outputs[0].rate, abs=1e-6)
     assert theirs.outputs[0].error_estimate == pytest.approx(ours.outputs[0].error_estimate, rel=1e-6)
 
 
 def test_a_checkpoint_of_groups_resumes_and_is_not_taken_for_rows(rng, tmp_path):
     points = lines(rng, 20, 100).points
-    run = lambda **options: ddd.diagnose(points, short_waves(points), trials=4, rng=0, **options)  # noqa: E731
+    run = lambda **options: ddd.diagnose(points, bowl(points), trials=4, query_count=64, rng=0, **options)  # noqa: E731
     first = run(checkpoint=tmp_path)
     (tmp_path / "trial-00002.npz").unlink()
     assert run(checkpoint=tmp_path) == first == run()

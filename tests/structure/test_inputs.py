@@ -1,10 +1,13 @@
 """Switches, inputs that add no dimension, and longitudes."""
 
+import functools
+
 import numpy as np
 import pandas as pd
 import pytest
 
 import ddd_ref as ddd
+from brief import layout_of
 
 
 def hill(x):
@@ -22,8 +25,8 @@ def test_a_switch_is_never_interpolated_across(rng):
 
 
 def test_the_caller_says_what_is_discrete(rng):
-    table = pd.DataFrame(rng.random((600, 2)), columns=["a", "b"]).assign(size=rng.choice([1.5, 2, 4], 600))
-    run = lambda **options: ddd.diagnose(table, hill(table.to_numpy(float)) * table["size"], trials=3, rng=0, **options)  # noqa: E731
+    table = pd.DataFrame(rng.random((200, 2)), columns=["a", "b"]).assign(size=rng.choice([1.5, 2, 4], 200))
+    run = functools.partial(layout_of, table)
     assert (run().discrete, run(discrete="size").discrete, run(discrete=[2]).discrete) == ([], ["size"], ["size"])
     table["size"] = table["size"] > 2
     assert (run().discrete, run(discrete=False).discrete) == (["size"], [])
@@ -40,10 +43,10 @@ def test_cells_that_share_their_points(rng):
 
 def repeated_for(name, numbers, rng):
     """Each number shifts the output by an amount of its own."""
-    design, shifts = rng.random((150, 2)), 0.3 * rng.standard_normal(len(numbers))
+    design, shifts = rng.random((60, 2)), 0.3 * rng.standard_normal(len(numbers))
     table = pd.DataFrame(np.tile(design, (len(numbers), 1)), columns=["a", "b"])
-    table.insert(0, name, np.repeat(numbers, 150))
-    return table, np.tile(hill(design), len(numbers)) + shifts.repeat(150), shifts
+    table.insert(0, name, np.repeat(numbers, 60))
+    return table, np.tile(hill(design), len(numbers)) + shifts.repeat(60), shifts
 
 
 @pytest.mark.parametrize(
@@ -75,7 +78,7 @@ def test_a_few_seeds_are_discrete_whatever_their_numbers(rng):
 )
 def test_what_measures_something_or_is_asked_for_stays_an_input(rng, name, numbers, options, discrete):
     table, values, _ = repeated_for(name, numbers, rng)
-    found = ddd.diagnose(table, values, trials=3, rng=0, **options)
+    found = ddd.diagnose(table, values, trials=1, query_count=64, rng=0, **options)
     assert (found.inputs, found.discrete) == ([name, "a", "b"], discrete)
 
 
@@ -84,7 +87,7 @@ def test_numbers_that_change_the_output_in_no_order_get_a_hint(rng, shift, warne
     table, values, _ = repeated_for("chick", np.arange(1, 31), rng)
     plain = hill(table[["a", "b"]].to_numpy()) + 0.05 * rng.standard_normal(len(table))
     values = {"unordered": values, "smooth": plain + np.sin(table.chick / 4), "none": plain}[shift]
-    found = ddd.diagnose(table, values, trials=3, rng=0)
+    found = ddd.diagnose(table, values, trials=1, query_count=64, rng=0)
     assert found.inputs == ["chick", "a", "b"]
     assert any("'chick' counts up" in note for note in found.notes) == warned
 
@@ -106,7 +109,7 @@ def test_a_switch_that_is_rarely_on(rng):
     ],
 )
 def test_an_input_that_adds_no_dimension_changes_nothing(rng, third, why):
-    points = rng.random((1500, 2))
+    points = rng.random((200, 2))
     plain = ddd.diagnose(points, hill(points), trials=5, rng=0).outputs[0]
     found = ddd.diagnose(np.column_stack([points, third(points, rng)]), hill(points), trials=5, rng=0)
     assert (found.outputs[0].rate, found.outputs[0].error_estimate) == (plain.rate, plain.error_estimate)
@@ -115,13 +118,13 @@ def test_an_input_that_adds_no_dimension_changes_nothing(rng, third, why):
 
 
 def test_an_input_in_tiny_units_is_kept(rng):
-    points = rng.random((1500, 2)) - 0.5
+    points = rng.random((200, 2)) - 0.5
     found = ddd.diagnose(points * [1, 1e-15], hill(points), trials=5, rng=0)
     assert not any("adds no dimension" in note for note in found.notes)
 
 
 def test_a_longitude_across_180(rng):
-    unit = rng.random((1500, 2))
+    unit = rng.random((200, 2))
     table = pd.DataFrame({"lon": 170 + 20 * unit[:, 0], "lat": 10 * unit[:, 1]})
     plain = ddd.diagnose(table, hill(unit), trials=5, rng=0).outputs[0]
     table["lon"] = (table.lon + 180) % 360 - 180

@@ -6,13 +6,14 @@ import numpy as np
 import pytest
 
 import ddd_ref as ddd
+from brief import layout_of, slow
 
 
 def waves(x):
     return np.sin(4 * x[:, 0]) + 2 * np.cos(5 * x[:, 1])
 
 
-@pytest.mark.parametrize(("modes", "noise"), [(2, 0.05), (4, 0.0), (4, 0.05)])
+@pytest.mark.parametrize(("modes", "noise"), [(2, 0.05), slow(4, 0.0), slow(4, 0.05)])
 def test_a_design_run_in_every_mode_shows_the_inputs_that_matter(rng, modes, noise):
     """The two waves have variances of 0.27 and 1.74, and the third input is unused."""
     points = np.column_stack([np.tile(rng.random((150, 3)), (modes, 1)), np.arange(modes).repeat(150)])
@@ -25,7 +26,7 @@ def test_a_design_run_in_every_mode_shows_the_inputs_that_matter(rng, modes, noi
     assert "repeats" not in " ".join(output.explanation)
 
 
-@pytest.mark.parametrize("kept", [1.0, 0.9, 0.6])
+@pytest.mark.parametrize("kept", [slow(1.0), slow(0.9), 0.6])
 def test_the_replicates_of_a_run_are_left_out_together(rng, kept):
     """Each setting has an offset of its own, of deviation 1, so a mean of three others misses it by 1.2."""
     setting, replicate, step = np.array(list(itertools.product(range(40), range(3), range(30)))).T
@@ -54,5 +55,5 @@ def test_tie_lines_do_not_join_the_lines_that_they_cross():
     along = np.linspace(0, 1, 101)
     lines = [np.column_stack([np.full(101, x), along]) for x in along[::10]]
     points = np.concatenate(lines + [line[:, ::-1] for line in lines[::5]])
-    found = ddd.diagnose(points, waves(points), groups=np.arange(14).repeat(101), trials=3, rng=0)
+    found = layout_of(points, groups=np.arange(14).repeat(101))
     assert (found.groups, found.merged) == (14, 33)

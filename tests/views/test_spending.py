@@ -60,6 +60,7 @@ def test_threads_and_executors_change_nothing(automatic):
 
 
 @pytest.mark.parametrize(("first", "count"), [({}, 7), ({"trials": 100}, 60)])
+@pytest.mark.slow
 def test_an_interruption_changes_nothing(automatic, tmp_path, first, count):
     with contextlib.suppress(SystemExit):
         diagnose(checkpoint=tmp_path, threads=1, progress=stop_at(count), **first)
