@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 import ddd_ref as ddd
-from brief import slow
 from ddd_ref._api import fitting, interpolation, on_functions, on_scales, on_tables
 from ddd_ref._cli import main
 from programs import finish, python, start
@@ -34,9 +33,8 @@ def write_files(page, folder):
     return others
 
 
-@pytest.mark.parametrize(
-    "page", [PAGES[0], *(slow(page) for page in PAGES[1:] if blocks(page, "(?:python|sh)"))], ids=lambda page: page.name
-)
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "(?:python|sh)")], ids=lambda page: page.name)
+@pytest.mark.slow
 def test_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     points = np.random.default_rng(0).random((2000, 2))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ddd_ref as ddd
-from brief import layout_of, outputs_of, slow
+from brief import layout_of, outputs_of
 from studies.awkward import grid, sphere
 from studies.calibration import run_case
 from studies.truths import FAMILIES, SHAPES, VERDICTS, draw_points
@@ -55,7 +55,8 @@ def test_suggested_points_beat_random_ones(rng, dim):
     assert suggested > max(2 * at_random, 0.3)
 
 
-@pytest.mark.parametrize(("dim", "share"), [(2, 0.22), slow(3, 0.33)])
+@pytest.mark.parametrize(("dim", "share"), [(2, 0.22), (3, 0.33)])
+@pytest.mark.slow
 def test_the_crossing_follows_the_wavelength(rng, dim, share):
     sides, wavelength = np.array([10.0, 1000.0, 1.0])[:dim], 0.1 * (dim - 1)
     unit = rng.random((30_000, dim))
@@ -92,7 +93,8 @@ def test_the_smallest_resolved_share_is_resolved_and_a_quarter_of_it_is_not(rng)
     assert (enough.verdict, fewer.verdict) == ("resolved", "partial")
 
 
-@pytest.mark.parametrize("dim", [2, slow(3), slow(4)])
+@pytest.mark.parametrize("dim", [2, 3, 4])
+@pytest.mark.slow
 def test_a_smooth_function_on_a_grid(rng, dim):
     points = grid(rng, 10_000, dim)
     points /= points.max()

@@ -162,7 +162,8 @@ def test_a_high_rate_in_many_inputs_is_no_evidence(rng, has_a_centre):
     assert output.model_error.estimate < 0.1 * values.std()
 
 
-@pytest.mark.parametrize("few", [3, slow(20)])
+@pytest.mark.parametrize("few", [3, 20])
+@pytest.mark.slow
 def test_a_rare_category_is_named_and_is_not_resolved(rng, few):
     points = rng.random((1000, 2))
     runs = pd.DataFrame(np.r_[points, points[:few]], columns=["u", "v"]).assign(mesh=["coarse"] * 1000 + ["fine"] * few)

@@ -52,6 +52,7 @@ def test_a_grid_in_decades():
     assert found.samples == len(points)
 
 
+@pytest.mark.slow
 def test_the_error_in_logarithms_is_that_of_the_linear_fit(rng):
     def wave(x):
         return np.sin(2 * np.log(x[:, 0])) * np.log(x[:, 1])
@@ -143,6 +144,7 @@ def test_noise_along_a_direction_stays_noise(rng):
     assert output.model_error.estimate == pytest.approx(np.hypot(root_mean_square(misses), 0.1), rel=0.2)
 
 
+@pytest.mark.slow
 def test_a_forecast_leaves_enough_samples_to_find_the_direction(rng):
     """The few rows at the direction's ends are hard to predict, and that is no noise."""
     points = rng.uniform(-1, 1, (400, 12))
@@ -151,6 +153,7 @@ def test_a_forecast_leaves_enough_samples_to_find_the_direction(rng):
     assert 3 * 12 < output.reduced.samples_needed.low <= output.reduced.samples_needed.high < 400
 
 
+@pytest.mark.slow
 def test_plain_inputs_win_a_tie(rng):
     points = rng.random((400, 8))
     reduced = ddd.diagnose(points, np.sin(3 * points[:, 1] + 2 * points[:, 6]), trials=4, rng=0).outputs[0].reduced

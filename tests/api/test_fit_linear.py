@@ -72,6 +72,7 @@ def test_suspects_are_left_out():
     assert "leaves out 2 row(s)" in model.notes[-1]
 
 
+@pytest.mark.slow
 def test_in_the_inputs_of_a_reduced_headline():
     model, result = fitted(UNIT[:, :4], wave(UNIT) + 2 * UNIT[:, 2])
     assert result.outputs[0].headline.inputs == ["x1", "x2"]

@@ -53,9 +53,9 @@ def test_the_seed_alone_decides_the_bits(large, tmp_path):
 
 
 def test_points_converted_as_they_are_taken_give_the_same_bits(large, monkeypatch):
-    as_taken = ddd.diagnose(POINTS, BOWLS, suggest=2, **SMALL)
+    as_taken = ddd.diagnose(POINTS, BOWLS[:, 0], suggest=2, **SMALL)
     monkeypatch.setattr("ddd_ref._structure.layout.LAZY_BYTES", POINTS.nbytes)
-    assert ddd.diagnose(POINTS, BOWLS, suggest=2, **SMALL) == as_taken
+    assert ddd.diagnose(POINTS, BOWLS[:, 0], suggest=2, **SMALL) == as_taken
 
 
 @pytest.mark.slow

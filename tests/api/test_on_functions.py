@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import ddd_ref as ddd
-from brief import slow
 from ddd_ref._examples.functions import ackley, griewank, noise, paraboloid
 
 SQUARE = [[0, 1], [0, 1]]
@@ -47,6 +46,7 @@ def test_the_papers_experiments_read_as_an_independent_prototype_did(function, h
         assert level.rate.mean == pytest.approx(rate, abs=0.3)
 
 
+@pytest.mark.slow
 def test_noise_reads_zero_and_minus_one():
     output = ddd.diagnose_function(noise, SQUARE, samples=5000, trials=30, rng=0).outputs[0]
     assert (output.rate, output.gradient_rate) == pytest.approx((0, -1), abs=0.15)
@@ -117,7 +117,8 @@ def test_bad_bounds(bounds):
         ddd.diagnose_function(paraboloid, bounds)
 
 
-@pytest.mark.parametrize("dim", [2, slow(3)])
+@pytest.mark.parametrize("dim", [2, 3])
+@pytest.mark.slow
 def test_a_sweep_of_griewank_is_resolved_then_noise_then_resolved(dim):
     output = ddd.sweep(griewank, np.zeros(dim), [0.1, 300], samples=8000, trials=20, first_size=250, rng=0).outputs[0]
     spacings = [level.spacing for level in output.levels[2:]]

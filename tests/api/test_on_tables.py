@@ -12,7 +12,9 @@ def smooth(points):
     return np.sin(2 * points).sum(axis=1)
 
 
-@pytest.mark.parametrize(("dim", "slack", "trials"), [(1, 0.2, 30), (2, 0.2, 30), slow(5, 0.2, 30), slow(8, 0.5, 16)])
+@pytest.mark.parametrize(
+    ("dim", "slack", "trials"), [slow(1, 0.2, 30), (2, 0.2, 30), slow(5, 0.2, 30), slow(8, 0.5, 16)]
+)
 def test_a_quadratic_reads_two_and_noise_zero(rng, dim, slack, trials):
     points = rng.uniform(-1, 1, (20_000, dim))
     values = np.column_stack([(points**2).sum(axis=1), rng.normal(size=20_000)])

@@ -140,6 +140,7 @@ def test_the_demo_of_runs_finds_how_it_was_made(capsys):
     assert output["noise"]["estimate"] == pytest.approx(0.1, rel=0.15)
 
 
+@pytest.mark.slow
 def test_require_is_about_all_inputs_and_says_so(rng, tmp_path, capsys):
     points = rng.random((1000, 8))
     np.save(tmp_path / "runs.npy", np.column_stack([points, np.sin(9 * points[:, 0]) * np.sin(7 * points[:, 1])]))

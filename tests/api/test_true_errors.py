@@ -150,12 +150,14 @@ def test_pure_noise_is_read_as_that_in_any_number_of_inputs(rng, dim, size):
     assert output.model_error.estimate == pytest.approx(values.std(), rel=0.15)
 
 
+@pytest.mark.slow
 def test_long_tails_in_one_input_do_not_inflate_the_noise(rng):
     points = np.c_[rng.standard_t(3, 800), rng.uniform(-1, 1, 800)]
     values = np.sin(2 * points[:, 0]) * np.cos(2 * points[:, 1]) + rng.normal(0, 0.05, 800)
     assert output_of(points, values).noise.estimate == pytest.approx(0.05, rel=0.2)
 
 
+@pytest.mark.slow
 def test_the_error_of_the_model_counts_a_rare_category(rng):
     def function(x, fine):
         return np.sin(3 * x[:, 0]) * np.cos(2 * x[:, 1]) + fine * np.sin(9 * x[:, 0]) * np.cos(6 * x[:, 1]) / 2

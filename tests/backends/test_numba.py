@@ -116,6 +116,7 @@ def test_runs_uncached_where_nothing_can_be_written(tmp_path):
     assert not list(tmp_path.rglob("*.nbc"))
 
 
+@pytest.mark.slow
 def test_a_second_process_compiles_nothing():
     printed = python(f"""
         import ddd_ref as ddd, ddd_numba, numpy as np

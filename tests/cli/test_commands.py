@@ -86,6 +86,7 @@ def test_require(ddd_ref):
     assert (status, err) == (1, "=noise is unresolved, not resolved.\n")
 
 
+@pytest.mark.slow
 def test_the_demo_reads_as_an_independent_prototype_did(ddd_ref):
     record = json.loads(ddd_ref("demo --trials 20 --json")[1])
     rates = [level["rate"]["mean"] for level in record["outputs"][0]["levels"][2:]]

@@ -94,6 +94,7 @@ def test_text_of_particular_programs(compare, tmp_path, name):
     compare(tmp_path / "file", *TEXTS[name][1:])
 
 
+@pytest.mark.slow
 def test_geosoft_lines_are_groups(compare, tmp_path):
     flights = np.split(grid(60, 9)[3] / [7, 1, 1], 9)
     text = "/ X Y MAG\n" + "".join(f"Line {100 + k}\n{lines(rows)}" for k, rows in enumerate(flights))

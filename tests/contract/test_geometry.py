@@ -94,6 +94,7 @@ def test_repeated_points_are_merged_and_counted(backend, needs, rng):
     assert found.outputs[0].rate == pytest.approx(clean.outputs[0].rate, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_units_change_no_rate(backend, needs, rng):
     needs(3)
     points = rng.random((400, 3))

@@ -23,6 +23,7 @@ def general_position(rng, dim):
 
 
 @given(st.data(), seeds)
+@pytest.mark.slow
 def test_agrees_with_exact_arithmetic_in_general_position(backend, data, rng):
     points, values, queries = general_position(rng, data.draw(dimensions(backend)))
     found = ddd.interpolate(points, values, queries, backend=backend)
@@ -71,6 +72,7 @@ def test_the_referee_finds_nothing_wrong(backend, data, rng, name):
 
 
 @given(st.data())
+@pytest.mark.slow
 def test_small_cases_against_the_rational_oracle(backend, data):
     """Small whole numbers are full of ties, of repeats and of queries on faces."""
     dim = data.draw(dimensions(backend, 3))

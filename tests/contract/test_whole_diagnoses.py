@@ -75,7 +75,7 @@ GEOMETRY = [
     (awkward.mixed_units, 2),
     (awkward.stepped_inputs, 3),
 ]
-QUICK = [(map_grid, 2), (lines, 2), (nearly_repeated, 2)]
+QUICK = [(map_grid, 2), (lines, 2)]
 # DelaunaySparse compares all pairs of points in every call, so only the first rows of a table are taken.
 TABLES = [
     "b777_engine_sfc",

@@ -27,6 +27,7 @@ def fill_the_disk(monkeypatch, files):
     monkeypatch.setattr(os, "fsync", fsync)
 
 
+@pytest.mark.slow
 def test_a_full_disk(monkeypatch, capsys, tmp_path):
     line = [*LINE.split(), "--out", str(tmp_path)]
     with monkeypatch.context() as patch:

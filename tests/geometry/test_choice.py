@@ -65,6 +65,7 @@ def test_a_bad_table_is_ignored_with_a_notice(caplog, text, problem):
     assert problem in caplog.text
 
 
+@pytest.mark.slow
 def test_measuring_shows_and_saves_the_fastest(monkeypatch, capsys):
     monkeypatch.setattr(speeds, "DIMENSIONS", [2, 6])
     monkeypatch.setattr(speeds, "backend_names", lambda: ["numba", "scipy"])

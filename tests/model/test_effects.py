@@ -68,6 +68,7 @@ def test_ripples_that_no_polynomial_fits(rng):
     assert found.noise.interval[0] == 0
 
 
+@pytest.mark.slow
 def test_a_large_table_resolves_what_its_sample_cannot(rng):
     unit = rng.random((300_000, 2))
     found = output_of(unit, ripples(unit, 150) + 0.1 * rng.standard_normal(len(unit)))
@@ -98,6 +99,7 @@ def test_the_smallest_tables_get_an_honest_answer(rng, size, dim):
     assert found.noise.interval[0] < 1 < found.noise.interval[1] < np.inf
 
 
+@pytest.mark.slow
 def test_weak_bends_outside_the_mesh_do_not_pass_for_noise(rng):
     unit = rng.random((2000, 6))
     values = np.sin(2 * unit[:, 0] + unit[:, 1]) + np.exp(0.2 * unit[:, 2:]).prod(axis=1) / 5
@@ -105,6 +107,7 @@ def test_weak_bends_outside_the_mesh_do_not_pass_for_noise(rng):
     assert (reduced.inputs, reduced.verdict) == (["x1", "x2"], "resolved")
 
 
+@pytest.mark.slow
 def test_two_inputs_suffice_on_a_sheet(rng):
     a, b = rng.random((2, 1000))
     unit = np.column_stack([a * b, a, np.sin(3 * a) * b**2, b, (a - b) ** 2])

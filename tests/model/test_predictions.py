@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import ddd_ref as ddd
-from brief import output_of
+from brief import output_of, slow
 
 
 def waves(x):
@@ -17,7 +17,7 @@ def rms(numbers):
     return np.sqrt(np.mean(numbers**2))
 
 
-@pytest.mark.parametrize("size", [300, 3000])
+@pytest.mark.parametrize("size", [300, slow(3000)])
 def test_noise_errors_and_intervals_prove_true(rng, size):
     x, new = rng.random((size, 2)), rng.random((2000, 2))
     values = waves(x) + rng.normal(0, 0.05, size)
@@ -55,6 +55,7 @@ def test_a_constant_is_predicted_exactly(rng):
     assert model.errors == [ddd.ModelError(0, [0, 0])]
 
 
+@pytest.mark.slow
 def test_a_step_whose_sampled_neighbourhoods_are_all_flat(rng):
     x = rng.random((40_000, 1))
     values = np.sign(x[:, 0] - 0.5)

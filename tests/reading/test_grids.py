@@ -275,6 +275,7 @@ def test_damaged_files(refusal, netcdf):
         assert "damaged or cut short" in refusal(content[:-40])
 
 
+@pytest.mark.slow
 def test_a_file_that_crashes_its_library(read, refusal, monkeypatch):
     monkeypatch.undo()
     content = written(savemat, {"a": DATA})

@@ -131,6 +131,7 @@ def test_lidar(read, refusal, compress, point_format):
 
 
 @pytest.mark.parametrize(("compress", "point_format"), [(False, 1), (True, 6)])
+@pytest.mark.slow
 def test_noise_is_left_out_and_classes_are_chosen(read, refusal, compress, point_format):
     classes = np.array([2, 2, 5, 7, 18] * 10)
     content = las(compress, point_format, lambda cloud: setattr(cloud, "classification", classes))

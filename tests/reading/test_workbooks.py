@@ -72,6 +72,7 @@ def test_old_and_open_workbooks(read, refusal, write):
     assert "damaged" in refusal(write(ROWS)[:600])
 
 
+@pytest.mark.slow
 def test_a_workbook_of_queries_is_read_again_with_the_flags(save):
     pytest.importorskip("odf")
     pytest.importorskip("python_calamine")
@@ -102,6 +103,7 @@ HOURS = [0.5, 9.25, 12, 26.5, 49, 2400]
 
 @pytest.mark.parametrize("style", ["[h]:mm:ss", "h:mm"])
 @pytest.mark.parametrize("kind", ["xlsx", "xls"])
+@pytest.mark.slow
 def test_durations_are_seconds(read, kind, style):
     stream = io.BytesIO()
     if kind == "xlsx":

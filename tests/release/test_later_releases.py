@@ -24,7 +24,7 @@ same_sums = pytest.mark.skipif(
 posix_paths = pytest.mark.skipif(os.name != "posix", reason="the digests cover POSIX paths")
 
 
-@pytest.fixture(params=[SECOND, THIRD], ids=lambda folder: folder.name)
+@pytest.fixture(params=[slow(SECOND), THIRD], ids=lambda folder: folder.name)
 def release(request):
     return request.param
 

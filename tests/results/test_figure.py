@@ -91,6 +91,7 @@ def test_a_result_without_rates(rng):
     assert "No level has a rate" in found.to_html()
 
 
+@pytest.mark.slow
 def test_the_map_of_the_demo_shows_where_the_terrain_is_rough():
     points, heights = (columns.array for columns in terrain())
     (found,) = ddd.diagnose(points, heights, trials=1, levels=3, rng=0).outputs[0].change_maps

@@ -88,6 +88,7 @@ def test_a_category_is_suggested_by_a_code_that_occurs(rng):
 
 
 @pytest.mark.parametrize("few", [3, 20])
+@pytest.mark.slow
 def test_a_rare_category_gets_the_points(few, rng):
     x = rng.random((600, 2))
     runs = pd.DataFrame(np.r_[x, x[:few]], columns=["u", "v"]).assign(fidelity=["low"] * 600 + ["high"] * few)

@@ -104,6 +104,7 @@ def test_an_outline_is_told_from_chance_gaps(across, along, apart, queries, seed
     assert layout_of(points, groups=groups).queries == queries
 
 
+@pytest.mark.slow
 def test_runs_over_time_with_an_offset_each(rng):
     points, runs, _ = holes(rng, 30, 50)
     offsets = rng.standard_normal(30)
@@ -205,6 +206,7 @@ def test_backends_agree_on_groups(backend):
     assert theirs.outputs[0].error_estimate == pytest.approx(ours.outputs[0].error_estimate, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_a_checkpoint_of_groups_resumes_and_is_not_taken_for_rows(rng, tmp_path):
     points = lines(rng, 20, 100).points
     run = lambda **options: ddd.diagnose(points, bowl(points), trials=4, query_count=64, rng=0, **options)  # noqa: E731

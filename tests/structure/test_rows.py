@@ -52,6 +52,7 @@ def test_failed_runs_are_named_as_the_caller_counts_them(rng):
     assert [effect.role for effect in output.effects] == ["curved", "curved"]
 
 
+@pytest.mark.slow
 def test_failed_runs_are_named_by_their_lines_in_a_file(rng, tmp_path, capsys):
     points = rng.random((800, 2))
     values = hill(points)
@@ -72,6 +73,7 @@ def test_a_failed_run_among_many_inputs_does_not_hide_the_ones_that_matter(rng):
     assert [effect.role for effect in output.effects] == ["curved"] * 2 + ["negligible"] * 4
 
 
+@pytest.mark.slow
 def test_jumps_noise_and_smooth_data_have_no_suspects(rng):
     points = rng.random((2000, 2))
     values = [hill(points), 100.0 * (points.sum(axis=1) > 1), rng.standard_normal(2000), rng.laplace(size=2000)]

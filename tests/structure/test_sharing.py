@@ -26,7 +26,8 @@ def test_a_design_run_in_every_mode_shows_the_inputs_that_matter(rng, modes, noi
     assert "repeats" not in " ".join(output.explanation)
 
 
-@pytest.mark.parametrize("kept", [slow(1.0), slow(0.9), 0.6])
+@pytest.mark.parametrize("kept", [1.0, 0.9, 0.6])
+@pytest.mark.slow
 def test_the_replicates_of_a_run_are_left_out_together(rng, kept):
     """Each setting has an offset of its own, of deviation 1, so a mean of three others misses it by 1.2."""
     setting, replicate, step = np.array(list(itertools.product(range(40), range(3), range(30)))).T

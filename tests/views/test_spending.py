@@ -44,6 +44,7 @@ def test_a_clear_table_takes_fewer_and_tells_how_many(automatic):
     assert given.outputs[0].levels == automatic.outputs[0].levels
 
 
+@pytest.mark.slow
 def test_given_numbers_are_obeyed_and_repeated(automatic):
     given = diagnose(trials=100, query_count=1024)
     assert (trials_of(given), given.settings["query_count"], given.automatic) == (100, 1024, [])
@@ -70,6 +71,7 @@ def test_an_interruption_changes_nothing(automatic, tmp_path, first, count):
     assert reports[-1][0] == reports[-1][1]
 
 
+@pytest.mark.slow
 def test_a_checkpoint_begun_with_all_queries_goes_on_with_them(tmp_path):
     """The releases recorded 100 trials and 1,024 queries when the caller gave no numbers."""
     with contextlib.suppress(SystemExit):
