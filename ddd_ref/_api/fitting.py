@@ -1,5 +1,6 @@
 """``fit``: a model of a table, to predict at new points."""
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
@@ -9,10 +10,9 @@ from numpy.typing import ArrayLike
 from .._base.checks import truth_value
 from .._base.seeds import Seed
 from .._base.settings import TableSettings, options_of_call
-from .._path.fitting import fit_columns
+from .._path.own_rows import fit_outputs
 from .._path.tables import Origin
 from .._reading.calls import read_call
-from .._reading.new_points import Expected
 from ..protocol import Backend
 from .model import Model
 
@@ -43,7 +43,7 @@ def fit(
     points : (n, d) array_like, a tuple of d columns, or an xarray DataArray by itself
         The inputs. Data frames keep their column names, and may hold dates and categories.
     values : (n,) or (n, k) array_like
-        The outputs.
+        The outputs. A row whose value is NaN is a failed run, and is left out for that output alone.
     linear : bool, optional
         Give the piecewise linear interpolant that the headline of ``diagnose`` is about, for the same arguments
         and seed.
@@ -79,11 +79,8 @@ def fit(
     """
     chosen = options_of_call(TableSettings, locals(), ["linear", "log", "backend", "rng"])
     linear = truth_value(linear, "linear")
-    table, chosen, inputs = read_call(points, values, log, chosen)
-    origin = Origin(table.notes, table.rows, table.dropped)
-    fitted = fit_columns(table.points, table.values, backend, rng, chosen, origin, linear)
-    logged = [j for j, name in enumerate(table.points.names) if name != inputs[j]]
-    expected = Expected(
-        inputs, fitted.needed, fitted.optional, logged, dict(table.points.categories), dict(table.clocks)
-    )
+    table, chosen, expected = read_call(points, values, log, chosen, may_fail=True)
+    origin = Origin(table.notes, table.rows, table.dropped, failed=table.failed)
+    fitted = fit_outputs(table.points, table.values, backend, rng, chosen, origin, linear)
+    expected = dataclasses.replace(expected, needed=fitted.needed, optional=fitted.optional)
     return Model(fitted, expected, table.values.names, flat=values is None or np.ndim(values) == 1, linear=linear)

@@ -1,5 +1,6 @@
 """``Model``: what ``fit`` returns."""
 
+import itertools
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
@@ -7,8 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.text import number, printable, some_of
-from .._path.fitting import Fitted
-from .._reading.new_points import Expected, new_points
+from .._geometry.registry import logger
+from .._model.held import Fitted, Joined
+from .._reading.new_points import Expected, NewPoints, new_points
+from .._results.gaps import count_gaps, gap_notices
 from .._results.prediction import Prediction
 from .._results.records import ModelError
 from ..protocol import FloatArray
@@ -41,7 +44,9 @@ class Model:
         What was assumed about the table.
     """
 
-    def __init__(self, fitted: Fitted, expected: Expected, outputs: list[str], *, flat: bool, linear: bool) -> None:
+    def __init__(
+        self, fitted: Fitted | Joined, expected: Expected, outputs: list[str], *, flat: bool, linear: bool
+    ) -> None:
         self.inputs, self.outputs, self.linear = list(expected.names), outputs, linear
         self.errors: list[ModelError] = list(fitted.errors)
         self.notes: list[str] = list(fitted.notes)
@@ -49,20 +54,32 @@ class Model:
         self._block = _BLOCK_FLOATS // len(self.inputs)
         # An array of floats with rows of this shape needs no reading, which matters for one point a call.
         self._ready_shape = None if expected.categories or expected.logged else (len(expected.names),)
+        self._told: set[str] = set()
 
-    def _points(self, new: Any) -> FloatArray:
+    def _points(self, new: Any) -> NewPoints:
         if type(new) is np.ndarray and new.dtype == np.float64:
             rows = new[None] if new.ndim == 1 else new
             if rows.shape[1:] == self._ready_shape:
-                return rows
+                return NewPoints(rows, [], [])
         return new_points(new, self._expected)
+
+    def _tell(self, new: NewPoints, values: FloatArray) -> None:
+        """Log what was assumed, and why values are NaN. A solver that asks for one point a call is told once."""
+        if not new.notes and not np.count_nonzero(np.isnan(values)):
+            return
+        counts = count_gaps(values, itertools.chain(new.gaps, self._fitted.gaps(new.points)))
+        for notice in new.notes + gap_notices(counts, len(values)):
+            if len(values) > 1 or notice not in self._told:
+                logger.warning("%s", notice)
+            if len(values) == 1:
+                self._told.add(notice)
 
     def predict(self, new: ArrayLike | Mapping[str, Any], *, progress: Progress | None = None) -> FloatArray:
         """Predict the outputs at new points.
 
         Parameters
         ----------
-        new : (m, d) array_like, a data frame, or a dict or tuple of columns
+        new : (m, d) array_like, a data frame, labelled rows, or a dict or tuple of columns
             The points, in the units of the table that was fitted. Named columns are matched by name, and others
             that the model does not need are ignored. A category is given by its label.
         progress : callable, optional
@@ -72,20 +89,21 @@ class Model:
         -------
         (m,) or (m, k) array
             As the fitted values were. It is NaN for a row with a missing value, an unseen category, or a number
-            that has no logarithm where one is taken.
+            that has no logarithm where one is taken. A warning on the logger ``ddd_ref`` counts each cause.
 
         Raises
         ------
         InputError
             If an input is missing, or a column holds something of another kind. The message names the column.
         """
-        points = self._points(new)
+        points = (read := self._points(new)).points
         if 0 < len(points) <= self._block and progress is None:
             values = self._fitted.predict(points)
         else:
             values = np.empty((len(points), len(self.outputs)))
             for block in _blocks(len(points), self._block, progress):
                 values[block] = self._fitted.predict(points[block])
+        self._tell(read, values)
         return values[:, 0] if self._flat else values
 
     def assess(self, new: ArrayLike | Mapping[str, Any], *, progress: Progress | None = None) -> Prediction:
@@ -101,11 +119,12 @@ class Model:
         Prediction
             The arrays ``values``, ``low``, ``high``, ``error`` and ``supported``.
         """
-        points = self._points(new)
+        points = (read := self._points(new)).points
         parts: list[Any] = [np.empty((len(points), len(self.outputs)), kind) for kind in (*[float] * 4, bool)]
         for block in _blocks(len(points), self._block, progress):
             for whole, part in zip(parts, self._fitted.assess(points[block]), strict=True):
                 whole[block] = part
+        self._tell(read, parts[0])
         return Prediction(*(part[:, 0] if self._flat else part for part in parts))
 
     def __repr__(self) -> str:

@@ -9,7 +9,8 @@ from numpy.typing import ArrayLike
 
 from .._base.seeds import Seed
 from .._base.settings import TableSettings, options_of_call
-from .._path.tables import Origin, diagnose_columns
+from .._path.own_rows import diagnose_outputs
+from .._path.tables import Origin
 from .._reading.calls import read_call
 from .._results.result import Diagnosis
 from ..protocol import Backend
@@ -141,6 +142,6 @@ def diagnose(
     <Diagnosis of 5,000 samples: 'f' is resolved>
     """
     chosen = options_of_call(TableSettings, locals(), ["backend", "rng", "log"])
-    table, chosen, _ = read_call(points, values, log, chosen)
+    table, chosen, _ = read_call(points, values, log, chosen, may_fail=bool(chosen.get("suggest")))
     origin = Origin(table.notes, table.rows, table.dropped, failed=table.failed)
-    return diagnose_columns(table.points, table.values, backend, rng, chosen, origin)
+    return diagnose_outputs(table.points, table.values, backend, rng, chosen, origin)

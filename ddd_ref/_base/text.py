@@ -58,9 +58,14 @@ def aligned(rows: Sequence[Sequence[str]], left: Iterable[int] = ()) -> str:
     return "\n".join(line.rstrip() for line in lines)
 
 
+def guarded(text: str) -> str:
+    """A spreadsheet would run a cell of a CSV file that starts like a formula, so that gets a quote."""
+    return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + text
+
+
 def inert(text: str) -> str:
-    """Text for a cell of a CSV file. A spreadsheet would run one that starts like a formula, so that gets a quote."""
-    return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + printable(text)
+    """Text for a cell of a CSV file, which neither a spreadsheet nor a terminal would obey."""
+    return printable(guarded(text))
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Iterable[Any]]) -> str:

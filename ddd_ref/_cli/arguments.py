@@ -38,10 +38,14 @@ def naming_lost_rows(samples: FileSamples) -> Iterator[None]:
 
 
 def read_table(
-    arguments: Namespace, groups: str | None = None, discrete: str | None = None, most_inputs: int = limits.DIMENSIONS
+    arguments: Namespace,
+    groups: str | None = None,
+    discrete: str | None = None,
+    most_inputs: int = limits.DIMENSIONS,
+    own_rows: bool = False,
 ) -> tuple[FileSamples, Columns, ReadOptions]:
     options = ReadOptions(**given(arguments, ReadOptions))
-    samples = read_samples(arguments.file, options, groups, discrete)
+    samples = read_samples(arguments.file, options, groups, discrete, own_rows)
     with naming_lost_rows(samples):
         return (
             samples,

@@ -52,7 +52,9 @@ def backends(arguments: Namespace) -> int:
 
 def validate(arguments: Namespace) -> int:
     samples, points, reading = read_table(arguments)
-    queries = None if arguments.queries is None else read_queries(arguments.queries, samples.inputs, reading)
+    queries = (
+        None if arguments.queries is None else read_queries(arguments.queries, samples.inputs, reading, samples=samples)
+    )
     found = validate_columns(
         points, queries, samples.values, None, arguments.max_samples, arguments.threads, arguments.seed
     )

@@ -20,6 +20,7 @@ from .._execution.checkpoint import discard_checkpoint
 from .._execution.ledger import TABLE
 from .._execution.locking import holding
 from .._geometry.registry import logger
+from .._path.own_rows import diagnose_outputs
 from .._path.tables import diagnose_columns
 from .._results.report import coordinates
 from .._results.result import Diagnosis, json_text, load
@@ -78,7 +79,7 @@ def run(arguments: Namespace) -> int:
 
     def diagnose(backend: str, rng: int, **how: Any) -> Diagnosis:
         with naming_lost_rows(table.samples):
-            found = diagnose_columns(table.points, table.values, backend, rng, table.options | how, table.origin)
+            found = diagnose_outputs(table.points, table.values, backend, rng, table.options | how, table.origin)
         # The diagnosis may take up a column that the reader had put aside, and then drops the note on it.
         for note in table.samples.notes if arguments.json else ():
             if note in found.notes:

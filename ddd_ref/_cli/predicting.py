@@ -1,12 +1,13 @@
 """The command ``predict``."""
 
 import csv
-import io
 import itertools
 import sys
 from argparse import Namespace
+from collections import Counter
 from collections.abc import Callable, Iterator
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -14,9 +15,11 @@ from .._base.files import writable_folder, write_whole
 from .._base.settings import TableSettings
 from .._base.text import inert, printable
 from .._geometry.registry import logger
-from .._path.fitting import Fitted, fit_columns
+from .._model.held import Fitted, Joined
+from .._path.own_rows import fit_outputs
 from .._reading.new_cells import Cells
 from .._reading.new_rows import NewRows, Wanted, new_rows, new_table
+from .._results.gaps import count_gaps, gap_notices
 from .._results.prediction import Prediction
 from .._results.result import json_text
 from .._results.tally import Tally
@@ -70,30 +73,38 @@ def _added_cells(found: Prediction, decimal: str) -> Iterator[tuple[str, ...]]:
 
 
 def _lines(rows: list[list[str]], cells: Cells) -> str:
-    text = io.StringIO()
-    csv.writer(text, delimiter=cells.delimiter, lineterminator="\n").writerows(rows)
-    return text.getvalue()
+    # The writer quotes only the characters of its own line end, so that has both kinds until the rows are joined.
+    lines: list[str] = []
+    csv.writer(SimpleNamespace(write=lines.append), delimiter=cells.delimiter, lineterminator="\r\n").writerows(rows)
+    return "".join(f"{line[:-2]}\n" for line in lines)
 
 
-def _spread(rows: FloatArray, filled: BoolArray) -> FloatArray:
+def _spread(rows: FloatArray | BoolArray, filled: BoolArray) -> FloatArray:
     """The first rows, placed where ``filled`` is True, with NaN in the other places."""
     spread = np.full((len(filled), *rows.shape[1:]), np.nan)
     spread[filled] = rows[: np.count_nonzero(filled)]
     return spread
 
 
-def _table_text(fitted: Fitted, new: NewRows, tally: Tally, progress: Callable[[int, int], None]) -> Iterator[str]:
+def _table_text(
+    fitted: Fitted | Joined, new: NewRows, cells: Cells, tally: Tally, progress: Callable[[int, int], None]
+) -> Iterator[str]:
     """The new table in blocks of rows. Each block is predicted, and counted in ``tally``, when it is asked for."""
-    header = new.cells.header + _added_names(new.cells.header, tally.outputs)
-    yield _lines([header], new.cells)
-    own, blank, done = new.cells.rows(), [""] * len(new.cells.header), 0
+    header = cells.header + _added_names(cells.header, tally.outputs)
+    yield _lines([header], cells)
+    own, blank, done, causes = cells.rows(), [""] * len(cells.header), 0, Counter[str]()
     while rows := list(itertools.islice(own, max(_BLOCK_CELLS // len(header), 1))):
-        filled = np.array([bool(cells) for cells in rows])
-        found = Prediction(*fitted.assess(_spread(new.points[done:], filled)))
+        filled = np.array([bool(row) for row in rows])
+        points = _spread(new.points[done:], filled)
+        found = Prediction(*fitted.assess(points))
         tally.add(found, {k: _spread(values[done:], filled) for k, values in new.truths.items()})
-        pairs = zip(rows, _added_cells(found, new.cells.decimal), strict=True)
-        yield _lines([[*(cells or blank), *added] for cells, added in pairs], new.cells)
+        gaps = ((cause, _spread(holds[done:], filled) == 1) for cause, holds in new.gaps)
+        causes.update(count_gaps(found.values, itertools.chain(gaps, fitted.gaps(points))))
+        pairs = zip(rows, _added_cells(found, cells.decimal), strict=True)
+        yield _lines([[*(row or blank), *added] for row, added in pairs], cells)
         progress(done := done + int(filled.sum()), len(new.points))
+    for text in gap_notices(causes, tally.rows):
+        logger.warning("%s", text)
 
 
 def _write(blocks: Iterator[str], target: Path | None) -> None:
@@ -102,30 +113,45 @@ def _write(blocks: Iterator[str], target: Path | None) -> None:
         return
     for block in blocks:
         if sys.stdout.isatty():  # A terminal would obey the control characters in a cell.
-            block = "\n".join("\t".join(map(printable, line.split("\t"))) for line in block.split("\n"))
-        sys.stdout.write(block)
+            sys.stdout.write("\n".join("\t".join(map(printable, line.split("\t"))) for line in block.split("\n")))
+        elif hasattr(sys.stdout, "buffer"):  # Redirected on Windows, the text layer would write a code page.
+            sys.stdout.buffer.write(block.encode(errors="backslashreplace"))
+        else:
+            sys.stdout.write(block)
 
 
 def predict(arguments: Namespace) -> int:
     options, target = flag_options(arguments, TableSettings), arguments.out
     _check_files(arguments)
     table = file_table(arguments, options)
-    with new_table(arguments.at, table.reading) as opened:
-        with naming_lost_rows(table.samples), progress_bar("trial", arguments.quiet) as progress:
+    samples = table.samples
+    labels = itertools.chain(*samples.categories.values(), *(words or () for _, words in samples.labels.values()))
+    with new_table(arguments.at, table.reading, set(labels)) as opened:
+        cells = opened.cells(samples.decimal)
+        with naming_lost_rows(samples), progress_bar("trial", arguments.quiet) as progress:
             options = table.options | {"threads": arguments.threads, "progress": progress}
-            fitted = fit_columns(
+            fitted = fit_outputs(
                 table.points, table.values, arguments.backend, arguments.seed, options, table.origin, arguments.linear
             )
         new = new_rows(
-            opened, Wanted(fitted.inputs, fitted.needed, fitted.optional, fitted.categories, table.values.names)
+            opened,
+            Wanted(
+                fitted.inputs,
+                fitted.needed,
+                fitted.optional,
+                fitted.categories,
+                samples.outputs,
+                samples.units,
+                samples.unused,
+            ),
         )
         for note in [*fitted.notes, *(f"{arguments.at}: {note}" for note in new.notes)]:
             logger.info("%s", note)
         if target is not None and target.suffix.lower() == ".tsv":
-            new = new._replace(cells=new.cells._replace(delimiter="\t"))
+            cells = cells._replace(delimiter="\t")
         tally = Tally(table.values.names, fitted.errors)
         with progress_bar("row", arguments.quiet) as progress:
-            _write(_table_text(fitted, new, tally, progress), target)
+            _write(_table_text(fitted, new, cells, tally, progress), target)
     if target is not None:
         print(json_text(tally.to_dict()).rstrip() if arguments.json else tally, flush=True)
         logger.info("Wrote %s", target)

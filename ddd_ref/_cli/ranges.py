@@ -5,8 +5,8 @@ import numpy as np
 from .._base.boxes import table_box
 from .._base.checks import Columns
 from .._reading import ReadOptions
-from .._reading.columns import folded
-from .._reading.queries import _original
+from .._reading.matching import folded
+from .._reading.new_rows import original_name
 from .._reading.read_options import items
 from ..protocol import FloatArray, InputError
 
@@ -37,7 +37,7 @@ def table_ranges(text: str) -> FloatArray | dict[str, FloatArray]:
 
 def suggestion_box(ranges: FloatArray | dict[str, FloatArray], points: Columns, reading: ReadOptions) -> FloatArray:
     """The ranges are in the file's units, also for an input that ``--log`` replaces."""
-    names = [_original(name, reading) for name in points.names]
+    names = [original_name(name, reading) for name in points.names]
     if isinstance(ranges, dict):
         spelling = {folded(name): name for name in names}
         ranges = {name if name in names else spelling.get(folded(name), name): ends for name, ends in ranges.items()}

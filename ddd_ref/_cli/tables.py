@@ -40,11 +40,13 @@ def flag_options(arguments: Namespace, kind: type[Settings]) -> dict[str, Any]:
     return options
 
 
-def for_inputs(options: dict[str, Any], inputs: Columns, reading: ReadOptions | None = None) -> dict[str, Any]:
+def for_inputs(
+    options: dict[str, Any], inputs: Columns, reading: ReadOptions | None = None, samples: FileSamples | None = None
+) -> dict[str, Any]:
     """The options with a file of queries read, and with a row of ``bounds`` for each input."""
     options, reading = dict(options), reading or ReadOptions()
     if options.get("queries", "auto") not in PLACEMENTS:
-        options["queries"] = read_queries(options["queries"], inputs.names, reading, dict(inputs.categories))
+        options["queries"] = read_queries(options["queries"], inputs.names, reading, dict(inputs.categories), samples)
     if "bounds" in options:
         options["bounds"] = suggestion_box(options["bounds"], inputs, reading)
     return options
@@ -52,13 +54,15 @@ def for_inputs(options: dict[str, Any], inputs: Columns, reading: ReadOptions | 
 
 def file_table(arguments: Namespace, options: dict[str, Any]) -> FileTable:
     column = options.get("groups")
-    samples, points, reading = read_table(arguments, column or None, options.get("discrete") or None, limits.INPUTS)
-    options = for_inputs(options, points, reading)
+    samples, points, reading = read_table(
+        arguments, column or None, options.get("discrete") or None, limits.INPUTS, own_rows=True
+    )
+    options = for_inputs(options, points, reading, samples)
     if column is not False:
         options["groups"] = samples.groups
     if samples.discrete:
         options["discrete"] = samples.discrete
-    values = as_values(samples.values, len(samples.points))._replace(names=samples.outputs)
+    values = as_values(samples.values, len(samples.points), finite=False)._replace(names=samples.outputs)
     origin = Origin(
         samples.notes, samples.rows, samples.dropped, samples.place, samples.unused, samples.labels, samples.failed
     )

@@ -53,7 +53,7 @@ def checked_box(points: Columns, thinnest: float = 1e-13) -> FloatArray:
     if not np.abs(bounds).max() < 1e300:
         check_finite(points, "points")
         raise InputError("points has coordinates beyond 1e300, too large to compute with")
-    constant = sides(bounds) <= 64 * EPSILON * np.abs(bounds).max(axis=1) + 1e-290
+    constant = sides(bounds) <= 64 * EPSILON * np.abs(bounds).max(axis=1) + np.finfo(float).tiny
     if constant.any():
         names = ", ".join(repr(name) for name, flat in zip(points.names, constant, strict=True) if flat)
         raise InputError(f"the points are flat, because these inputs are constant: {names}; leave them out")

@@ -10,6 +10,9 @@ from .._structure.inputs import Inputs
 from ..protocol import FloatArray, IntArray
 from .effects.trends.terms import Trend
 
+_SAVED_DIGITS = 1e-5  # of an input's size. A level may have been saved to six digits, or in single precision.
+_NEAR_A_LEVEL = 1e-3  # of the least step between levels, which is what limits the above for levels far from 0
+
 
 class Coordinates(NamedTuple):
     """Maps each continuous input to the unit interval, after any logarithm, and each discrete one to a code."""
@@ -39,6 +42,14 @@ class Coordinates(NamedTuple):
         by_column(np.subtract, unit, self.box[:, 0])
         by_column(np.divide, unit, sides(self.box))
         return unit
+
+    def snap(self, rows: FloatArray) -> None:
+        """Move each value of a discrete input that is within rounding of a level onto it."""
+        for j, levels in zip(self.discrete, self.levels, strict=True):
+            steps = np.diff(levels)
+            nearest = levels[np.searchsorted(levels[:-1] + steps / 2, rows[:, j])]
+            reach = min(_SAVED_DIGITS * np.abs(levels).max(), _NEAR_A_LEVEL * steps.min(initial=np.inf))
+            rows[:, j] = np.where(np.abs(rows[:, j] - nearest) <= reach, nearest, rows[:, j])
 
     def codes(self, rows: FloatArray) -> IntArray | None:
         """A value that does not occur in the table has the code -1."""

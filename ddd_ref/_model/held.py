@@ -1,12 +1,14 @@
 """The models of a table's outputs in the form that a caller holds: rows in, predictions out."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from .._base.blas import one_blas_thread
+from .._base.text import number, some_of
+from .._results.gaps import Gap
 from .._results.records import ModelError
 from ..protocol import BoolArray, FloatArray, IntArray
 from .coordinates import Coordinates, Projection
@@ -97,7 +99,26 @@ class Fitted:
         rows = array.take(self.sources, axis=1)
         for j, start in self.longitudes.items():
             rows[:, j] -= 360 * np.floor(np.nan_to_num(rows[:, j] - start, posinf=0.0, neginf=0.0) / 360)
+        self.outputs[0].coordinates.snap(rows)
         return rows
+
+    def gaps(self, array: FloatArray) -> Iterator[Gap]:
+        """Each cause for which a row cannot be answered."""
+        rows, names = self._rows(array), [self.inputs[j] for j in self.sources]
+        for j in self.needed:
+            yield f"{self.inputs[j]!r} is missing or infinite", ~np.isfinite(array[:, j])
+        for coordinates in (output.coordinates for output in self.outputs):
+            for j in coordinates.logged:
+                cause = f"{names[j]!r} is not positive. The model works in its logarithm, as all samples are positive"
+                yield cause, rows[:, j] <= 0
+            for j, levels in zip(coordinates.discrete, coordinates.levels, strict=True):
+                words = self.categories.get(names[j])
+                seen = some_of([repr(words[int(level)]) if words else number(level, ".6g") for level in levels])
+                cure = "" if words else ". To interpolate between them, give discrete=False or --discrete none"
+                yield (
+                    f"the discrete input {names[j]!r} is none of its sampled values, {seen}{cure}",
+                    ~np.isin(rows[:, j], levels),
+                )
 
     def predict(self, array: FloatArray) -> FloatArray:
         rows = self._rows(array)
@@ -109,3 +130,37 @@ class Fitted:
         if self.ties is not None:
             found.supported[self.ties.are_broken(rows)] = False
         return found
+
+
+class Joined:
+    """Models that were fitted to different rows of one table, used as one ``Fitted``.
+
+    ``outputs`` lists, for each of the ``parts``, the positions of its outputs among all.
+    """
+
+    def __init__(self, parts: list[Fitted], outputs: list[list[int]], notes: list[str]) -> None:
+        # A part may have taken up further columns of a file. They follow the inputs that all parts share.
+        shared = min(len(part.inputs) for part in parts)
+        shared = next((j for j in range(shared) if len({part.inputs[j] for part in parts}) > 1), shared)
+        further = list(dict.fromkeys(name for part in parts for name in part.inputs[shared:]))
+        self._parts = [
+            (part, [*range(shared), *(shared + further.index(name) for name in part.inputs[shared:])]) for part in parts
+        ]
+        self._order = np.argsort(np.concatenate(outputs))
+        self.inputs, self.notes = parts[0].inputs[:shared] + further, notes
+        self.categories = {name: words for part in parts for name, words in part.categories.items()}
+        self.needed = sorted({own[j] for part, own in self._parts for j in part.needed})
+        self.optional = sorted({own[j] for part, own in self._parts for j in part.optional} - set(self.needed))
+        errors = [error for part in parts for error in part.errors]
+        self.errors = [errors[k] for k in self._order]
+
+    def gaps(self, array: FloatArray) -> Iterator[Gap]:
+        for part, own in self._parts:
+            yield from part.gaps(array[:, own])
+
+    def predict(self, array: FloatArray) -> FloatArray:
+        return np.hstack([part.predict(array[:, own]) for part, own in self._parts])[:, self._order]
+
+    def assess(self, array: FloatArray) -> Assessment:
+        found = [part.assess(array[:, own]) for part, own in self._parts]
+        return Assessment(*(np.hstack(same)[:, self._order] for same in zip(*found, strict=True)))

@@ -22,14 +22,15 @@ def angle_notes(points: FloatArray, values: FloatArray, names: list[str]) -> lis
     """A note for each output whose jumps between neighbouring samples vanish modulo 360 or 2π."""
     notes = []
     for column, name in zip(values.T, names, strict=True):
-        low, high = float(column.min()), float(column.max())
+        low, high = float(np.nanmin(column)), float(np.nanmax(column))
         for text, turn in _TURNS.items():
             start = -turn / 2 if low < -turn / 4 else 0.0
             fits = start - _ROUNDING * turn <= low and high <= start + (1 + _ROUNDING) * turn
-            if fits and high - low > _FILLED * turn and _wraps(points, column, turn):
+            if fits and high - low > _FILLED * turn and _wraps(points[known := ~np.isnan(column)], column[known], turn):
                 notes.append(
                     f"The output {quoted(name)} looks like an angle: it jumps by {text} between neighbouring samples, "
-                    f"and that jump is diagnosed as if it were real. If it is one, {_cure(column, turn, text)}."
+                    f"and that jump is diagnosed as if it were real. If it is one, "
+                    f"{_cure(column[known], turn, text)}."
                 )
     return notes
 

@@ -1,5 +1,6 @@
 """The table and the options of a call to ``diagnose`` or ``fit``, once ``log``, ``groups`` and ``bounds`` are read."""
 
+import dataclasses
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
@@ -10,15 +11,17 @@ from .._base.checks import Columns, as_queries
 from .._base.text import some_of
 from ..protocol import FloatArray, InputError, IntArray
 from .frames import Given, table_of
+from .new_points import Expected, new_points
+from .objects.series import library
 from .values import with_logarithms
 
 
 class Call(NamedTuple):
-    """``inputs`` are the names that the caller's inputs had, before ``log`` changed any."""
+    """``expected`` has the inputs as the caller gave them, before ``log`` changed any."""
 
     table: Given
     options: dict[str, Any]
-    inputs: list[str]
+    expected: Expected
 
 
 def _entries(option: Any) -> list[Any]:
@@ -61,14 +64,24 @@ def _with_logarithms(table: Columns, logged: Collection[str], what: str, kept: I
     return table._replace(array=array, names=[f"log({name})" if name in logged else name for name in table.names])
 
 
-def _logged_queries(queries: Any, inputs: list[str], logged: Collection[str]) -> FloatArray:
+def _queries(queries: Any, expected: Expected, logged: Collection[str]) -> FloatArray:
+    """A frame that has any of the inputs' names is read as the new points of a model are."""
+    inputs = expected.names
+    if library(queries) and set(map(str, getattr(queries, "column_names", getattr(queries, "columns", ())))) & set(
+        inputs
+    ):
+        new = new_points(queries, dataclasses.replace(expected, logged=[]))
+        for cause, rows in new.gaps:
+            raise InputError(f"in row {rows.argmax()} (counting from 0) of queries, {cause}")
+        queries = new.points
     return _with_logarithms(Columns(as_queries(queries, inputs), inputs), logged, "queries").array
 
 
-def read_call(points: Any, values: Any, log: Any, options: dict[str, Any]) -> Call:
+def read_call(points: Any, values: Any, log: Any, options: dict[str, Any], may_fail: bool = False) -> Call:
     """The caller's ``queries``, ``bounds`` and ``discrete`` are about the columns as given, and follow ``log``."""
-    groups = options.get("groups")
-    table = table_of(points, values, None if isinstance(groups, bool) else groups, bool(options.get("suggest")))
+    groups, discrete = options.get("groups"), options.get("discrete")
+    declared = [] if discrete is None or discrete is False else _entries(discrete)
+    table = table_of(points, values, None if isinstance(groups, bool) else groups, may_fail, declared)
     options = options | {"groups": False if groups is False else table.groups}
     inputs, logged = table.points.names, _logged_names(log, table.points, table.values)
     table = table._replace(
@@ -76,12 +89,20 @@ def read_call(points: Any, values: Any, log: Any, options: dict[str, Any]) -> Ca
         values=_with_logarithms(table.values, logged, "values", table.rows),
         failed=None if table.failed is None else with_logarithms(table.failed, [name in logged for name in inputs]),
     )
-    if table.points.names != inputs:
-        if not isinstance(options.get("queries", "auto"), str):
-            options["queries"] = _logged_queries(options["queries"], inputs, logged)
-        if options.get("discrete") is not None and options["discrete"] is not False:
-            entries = _entries(options["discrete"])
-            options["discrete"] = [f"log({entry})" if entry in logged else entry for entry in entries]
+    places = [j for j, name in enumerate(inputs) if name in logged]
+    expected = Expected(
+        inputs,
+        list(range(len(inputs))),
+        [],
+        places,
+        dict(table.points.categories),
+        dict(table.clocks),
+        dict(table.units),
+    )
+    if not isinstance(options.get("queries", "auto"), str):
+        options["queries"] = _queries(options["queries"], expected, logged)
+    if places and declared:
+        options["discrete"] = [f"log({entry})" if entry in logged else entry for entry in declared]
     if options.get("bounds") is not None:
         options["bounds"] = table_box(options["bounds"], table.points, inputs)
-    return Call(table, options, inputs)
+    return Call(table, options, expected)

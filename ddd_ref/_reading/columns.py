@@ -2,23 +2,22 @@
 
 import difflib
 import re
-import unicodedata
 from collections import Counter
+from collections.abc import Collection
 
 import numpy as np
 
 from ..protocol import InputError
+from .matching import folded
 from .read_options import items
 from .table import Column, Table, listed, quoted
 
 _UNNAMED = re.compile(r"|unnamed: \d+(?:\.\d+)?|__index_level_\d+__")
 _ROW_LABEL = re.compile(r"#|id|idx|index|level_0|row|no\.|nr\.?")
+_LOCAL_TIME = re.compile(
+    r"\d{1,4}([-./ ])(?:\d\d?|[A-Za-z]{3})\1\d{2,4}(?:[ T].*)?|\d{4}-\d\d|\d\d?:\d\d(?: ?[APap][Mm])?"
+)
 _POSITIONS = re.compile(r"(-?[0-9]{1,9})(?: ?[-–] ?([0-9]{1,9}))?")
-
-
-def folded(name: str) -> str:
-    """A name as it is compared."""
-    return " ".join(unicodedata.normalize("NFC", name).casefold().split())
 
 
 def column_names(table: Table) -> list[str]:
@@ -45,13 +44,17 @@ def find_column(table: Table, name: str) -> int:
     if found:
         positions = " and ".join(str(j + 1) for j in found[:5])
         raise InputError(f"The columns at positions {positions} are each called {quoted(name)}.")
-    names = column_names(table) + table.unread
     if name in table.unread:
         raise InputError(f"The array {quoted(name)} does not lie on the grid of the output.")
-    known = {folded(name): name for name in names}
+    raise no_column(name, column_names(table) + table.unread)
+
+
+def no_column(name: str, names: list[str], taken: Collection[str] = ()) -> InputError:
+    """The error for a name that is none of ``names``. It proposes the nearest that is not ``taken``."""
+    known = {folded(other): other for other in names if other not in taken}
     nearest = difflib.get_close_matches(folded(name), known, 1) or [k for k in known if k.startswith(folded(name))]
     hint = f"Did you mean {quoted(known[nearest[0]])}?" if nearest else f"The columns are {listed(names)}."
-    raise InputError(f"There is no column {quoted(name)}. {hint}")
+    return InputError(f"There is no column {quoted(name)}. {hint}")
 
 
 def is_position(item: str) -> bool:
@@ -94,7 +97,16 @@ def objection(table: Table, position: int) -> str | None:
     if column.is_empty:
         return "it is empty"
     if column.is_text:
-        return f"it holds text, such as {quoted(column.texts[min(column.texts)])}"
+        example = column.texts[min(column.texts)]
+        cure = "what changes with them counts as noise unless you "
+        if column.holds_times:
+            return f"it holds dates or times, such as {quoted(example)}, and {cure}choose it with --inputs"
+        if _LOCAL_TIME.fullmatch(example):
+            return (
+                f"it seems to hold dates or times, such as {quoted(example)}, and {cure}write them like 2024-03-01 or "
+                "12:30:00 and choose it with --inputs"
+            )
+        return f"it holds text, such as {quoted(example)}"
     if column.is_ancillary:
         return "it describes another variable, as a quality flag does"
     is_first_of_named = position == 0 and all(other.name.strip() for other in table.columns[1:2])

@@ -1,6 +1,6 @@
 """What ``diagnose`` is given, as checked columns of numbers: arrays and frames get the same care as files."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from types import MappingProxyType
 from typing import Any, NamedTuple
 
@@ -11,12 +11,13 @@ from .._base.checks import Columns, as_points, as_values, check_finite, check_li
 from .._geometry.coordinates import bounding_box
 from ..protocol import FloatArray, InputError, IntArray
 from .angles import angle_notes
+from .labels import lost_labels_note
 from .objects.gridded import cells_of, empty_cells, is_data_array
 from .objects.indexes import index_of, is_reordered, matched
 from .objects.numeric import Clock, codes_of, numbers_of
 from .objects.series import Series, columns_of, index_notes, is_tuple_of_columns, library, series_of
-from .table import listed, quoted
-from .values import marker_warning
+from .table import Unit, listed, quoted
+from .values import marker_warning, own_rows_notes, penalty_warning
 
 
 class Given(NamedTuple):
@@ -24,7 +25,7 @@ class Given(NamedTuple):
 
     Of a ``DataArray``, ``rows`` has the flat position of each row, and ``dropped`` counts the cells with no value.
     ``clocks`` tells how each input that held dates or durations is counted. ``failed`` has the points of the rows
-    that were left out for having no value.
+    that were left out for having no value. ``values`` is NaN where a row lacks only some.
     """
 
     points: Columns
@@ -35,6 +36,7 @@ class Given(NamedTuple):
     dropped: int = 0
     clocks: Mapping[str, Clock] = MappingProxyType({})
     failed: FloatArray | None = None
+    units: Mapping[str, Unit] = MappingProxyType({})
 
 
 def _stacked(columns: list[Series], is_input: bool, notes: list[str]) -> tuple[Columns, dict[str, Clock]]:
@@ -117,43 +119,74 @@ def _group_codes(labels: Series, size: int) -> IntArray:
         raise InputError(f"groups must have one label for each row, such as a number or text: {error}") from None
 
 
-def _marker_note(values: FloatArray, name: str) -> str | None:
-    return marker_warning(values, name, lambda marker: "leave those rows out")
+def _cure(marker: str) -> str:
+    return "leave those rows out"
 
 
-def _survey(table: Columns, what: str) -> list[str]:
-    """Refuse entries that are not finite, and note no-data markers. Both show in a column's least or greatest."""
+def _survey(table: Columns) -> list[str]:
+    """Refuse inputs that are not finite, and note no-data markers. Both show in a column's least or greatest."""
     box = bounding_box(table.array)
     if not np.isfinite(box).all():
-        check_finite(table, what)
+        check_finite(table, "points")
     notes = (
-        _marker_note(column, name)
+        marker_warning(column, name, _cure)
         for column, name, ends in zip(table.array.T, table.names, box, strict=True)
-        if name not in table.categories and any(_marker_note(end, name) for end in ends[:, None])
+        if name not in table.categories and any(marker_warning(end, name) for end in ends[:, None])
     )
     return [note for note in notes if note]
 
 
+def _about_values(points: Columns, values: Columns) -> list[str]:
+    known = [column[~np.isnan(column)] for column in values.array.T]
+    notes = [
+        marker_warning(column, name, _cure) or penalty_warning(column, name, _cure)
+        for column, name in zip(known, values.names, strict=True)
+    ]
+    return [note for note in notes if note] + angle_notes(points.array, values.array, values.names)
+
+
 def _without_failed_runs(table: Given) -> Given:
-    known = np.asarray(np.isfinite(table.values.array).all(axis=1))
+    """Leave out the rows that have no output. A row that has some is kept for those."""
+    known = np.isfinite(table.values.array)
     if known.all():
         return table
-    if not known.any():
-        raise InputError("every row of values has an entry that is missing or not finite")
-    rows, failed = np.flatnonzero(known), table.points.array[~known]
-    note = (
-        f"Left out as failed runs, for a missing or infinite value: {len(failed):,} of {len(known):,} rows, first row "
-        f"{known.argmin()} (counting from 0)."
-    )
+    notes, names, kept = list(table.notes), table.values.names, np.asarray(known.any(axis=1))
+    if not known.any(axis=0).all():
+        raise InputError(f"every row of values is missing or not finite in {quoted(names[known.any(axis=0).argmin()])}")
+    rows, failed = np.flatnonzero(kept), table.points.array[~kept]
+    if len(failed):
+        notes.append(
+            f"Left out as failed runs, for a missing or infinite value: {len(failed):,} of {len(kept):,} rows, first "
+            f"row {kept.argmin()} (counting from 0)."
+        )
+    notes += own_rows_notes(known[kept], names)
+    for name, words in table.points.categories.items():
+        codes = table.points.array[:, table.points.names.index(name)].astype(np.intp)
+        notes += lost_labels_note(name, codes, words, dict(zip(names, known.T, strict=True)))
     return table._replace(
         points=table.points._replace(array=table.points.array[rows]),
-        values=table.values._replace(array=table.values.array[rows]),
+        values=table.values._replace(array=np.where(known, table.values.array, np.nan)[rows]),
         groups=None if table.groups is None else np.unique(table.groups[rows], return_inverse=True)[1],
-        notes=[*table.notes, note],
+        notes=notes,
         rows=rows,
         dropped=len(failed),
         failed=failed,
     )
+
+
+def _declared(columns: list[Series], discrete: Sequence[Any]) -> list[Series]:
+    """Text in a column that the caller calls discrete is a label, even if it spells a number."""
+    chosen = {str(entry) if isinstance(entry, str) else entry for entry in discrete if np.isscalar(entry)}
+    return [
+        column._replace(order=column.order or [])
+        if {j, column.name or f"x{j + 1}"} & chosen and all(isinstance(cell, str) for cell in column.cells)
+        else column
+        for j, column in enumerate(columns)
+    ]
+
+
+def _units(columns: list[Series] | None, table: Columns) -> dict[str, Unit]:
+    return {name: column.unit for name, column in zip(table.names, columns or [], strict=False)}
 
 
 def _of_data_array(data: Any, groups: Any, may_fail: bool) -> Given:
@@ -162,14 +195,15 @@ def _of_data_array(data: Any, groups: Any, may_fail: bool) -> Given:
         raise InputError(f"values is missing, and only an xarray DataArray holds both inputs and values{hint}")
     inputs, output, labels, rows, notes = cells_of(data, groups)
     (points, clocks), values = _points(inputs, notes), _values([output], len(rows), notes)
-    notes += _survey(points, "points") + _survey(values, "values")
-    notes += angle_notes(points.array, values.array, values.names)
+    notes += _survey(points) + _about_values(points, values)
     codes = None if labels is None else _group_codes(labels, len(rows))
     failed = empty_cells(data, groups, rows) if may_fail and not points.categories and not clocks else None
-    return Given(points, values, codes, notes, rows, data.size - len(rows), clocks, failed)
+    return Given(points, values, codes, notes, rows, data.size - len(rows), clocks, failed, _units(inputs, points))
 
 
-def table_of(points: Any, values: Any, groups: Any = None, may_fail: bool = False) -> Given:
+def table_of(
+    points: Any, values: Any, groups: Any = None, may_fail: bool = False, discrete: Sequence[Any] = ()
+) -> Given:
     """``groups`` is a label for each row, or the name of a column of ``points``, which then is no input.
 
     With ``may_fail``, a row without a finite value is a failed run, and no error.
@@ -182,16 +216,18 @@ def table_of(points: Any, values: Any, groups: Any = None, may_fail: bool = Fals
     labels = None
     if groups is not None:
         labels = _take_column(columns, groups) if np.isscalar(groups) else _label_column(groups)
-    inputs, clocks = (as_points(points, limits.INPUTS), {}) if columns is None else _points(columns, notes)
+    inputs, clocks = (
+        (as_points(points, limits.INPUTS), {}) if columns is None else _points(_declared(columns, discrete), notes)
+    )
+    units = _units(columns, inputs)
     size, columns = len(inputs.array), columns_of(values, "values", single=True)
     outputs = as_values(values, size, not may_fail) if columns is None else _values(columns, size, notes, not may_fail)
-    notes += _survey(inputs, "points")
+    notes += _survey(inputs)
     array, remarks = matched(outputs.array, index_of(values), inputs.array, index, "values")
     codes = None
     if labels is not None:
         codes, more = matched(_group_codes(labels, size), index_of(groups), inputs.array, index, "groups")
         remarks += more
-    table = Given(inputs, outputs._replace(array=array), codes, notes, clocks=clocks)
+    table = Given(inputs, outputs._replace(array=array), codes, notes, clocks=clocks, units=units)
     table = _without_failed_runs(table) if may_fail else table
-    about_values = _survey(table.values, "values") + angle_notes(table.points.array, table.values.array, outputs.names)
-    return table._replace(notes=table.notes + about_values + remarks)
+    return table._replace(notes=table.notes + _about_values(table.points, table.values) + remarks)

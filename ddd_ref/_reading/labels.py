@@ -1,13 +1,16 @@
 """Turn a column into codes that tell categories or groups apart."""
 
+import dataclasses
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
 from ..protocol import BoolArray, InputError, IntArray
-from .objects.numeric import one_spelling
+from .matching import label_text
 from .read_options import ReadOptions
-from .table import Column, quoted
+from .table import Column, listed, quoted
 from .values import known_rows
-from .words import MANY_WORDS
+from .words import MANY_WORDS, Words
 
 Labels = tuple[IntArray, list[str] | None]
 """A code from 0 for each row, and the word for each code if the column has text."""
@@ -41,7 +44,7 @@ def labels_of(column: Column, kept: BoolArray, options: ReadOptions) -> Labels:
     texts, text_codes = _texts(column, kept)
     present, codes = np.unique(np.where(text_codes < 0, codes, len(spelt) + text_codes), return_inverse=True)
     spelt += texts
-    found = [_plain(spelt[k]) for k in present]
+    found = [label_text(spelt[k]) for k in present]
     words = sorted(set(found), key=lambda word: (not word, word))
     code = {word: k for k, word in enumerate(words)}
     return np.array([code[word] for word in found], np.int64)[codes], words
@@ -75,6 +78,31 @@ def _texts(column: Column, kept: BoolArray) -> tuple[list[str], IntArray]:
     return moments.tolist(), np.where(np.isnan(seconds), -1, codes)
 
 
-def _plain(word: str) -> str:
-    """Truth values and accented letters have one spelling, whichever program wrote them."""
-    return word.lower() if word.lower() in ("true", "false") else one_spelling(word)
+def respelt(column: Column, cells: Sequence[str], options: ReadOptions) -> Column:
+    """The column with each of its numbers as the word that its cell spells."""
+    texts: list[str | None] = [None] * len(column.values)
+    for row in np.flatnonzero(known_rows(column.values, options)).tolist():
+        texts[row] = cells[row].strip()
+    for row in [] if column.words is None else np.flatnonzero(column.words.codes >= 0).tolist():
+        texts[row] = cells[row].strip()
+    filled = [row for row, text in enumerate(texts) if text]
+    return dataclasses.replace(
+        column,
+        values=np.full(len(texts), np.nan),
+        texts={row: cells[row] for row in filled[:1]},
+        text_count=len(filled),
+        words=Words.of(texts, np.arange(len(texts)), len(filled)),
+    )
+
+
+def lost_labels_note(name: str, codes: IntArray, words: Sequence[str], known: Mapping[str, BoolArray]) -> list[str]:
+    """A note for each column that has no value in any row of some label. ``known`` tells where each has one."""
+    sizes, notes = np.bincount(codes, minlength=len(words)), []
+    for column, rows in known.items():
+        is_lost = (sizes > 0) & (np.bincount(codes[rows], minlength=len(words)) == 0)
+        if column != name and (lost := [words[code] for code in np.flatnonzero(is_lost).tolist() if words[code]]):
+            notes.append(
+                f"Column {quoted(name)} loses a whole category: every row with {listed(lost)} lacks {quoted(column)}. "
+                f"No result that uses {quoted(column)} is about those rows, so take them by themselves without it."
+            )
+    return notes

@@ -11,10 +11,11 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
+from .._base.text import guarded
 from ..protocol import InputError
 from .columns import column_names
 from .detection import MAGIC_BYTES, reader_for
-from .dialects.cells import number
+from .dialects.cells import is_number, number
 from .dialects.delimited import CODE_PAGE_NOTE
 from .dialects.delimiter import split
 from .dialects.lines import marked_encoding
@@ -46,7 +47,7 @@ class Cells(NamedTuple):
 def _text_rows(stream: IO[bytes], table: Table, encoding: str, delimiter: str) -> Iterator[list[str]]:
     """The cells on the lines that the table's rows came from. A quoted cell may go on over further lines."""
     stream.seek(0)
-    reader = io.TextIOWrapper(stream, encoding, "replace")  # type: ignore[type-var]
+    reader = io.TextIOWrapper(stream, encoding, "replace", newline="")  # type: ignore[type-var]
     lines, wanted = enumerate(reader, 1), itertools.islice(itertools.chain(*table.lines), len(table))
     coming, blanks, started = next(wanted), 0, False
     try:
@@ -60,7 +61,7 @@ def _text_rows(stream: IO[bytes], table: Table, encoding: str, delimiter: str) -
                 rest = itertools.chain([line.lstrip("\ufeff")], (text for _, text in lines))
                 yield next(csv.reader(rest, delimiter=delimiter, skipinitialspace=True))
             else:
-                yield split(line.lstrip("\ufeff").rstrip("\n\x1a"), delimiter)
+                yield split(line.lstrip("\ufeff").rstrip("\r\n\x1a"), delimiter)
             coming, blanks, started = next(wanted, sys.maxsize), 0, True
         yield from ([] for _ in range(blanks))
     finally:
@@ -84,7 +85,7 @@ def _are_the_tables(rows: list[list[str]], table: Table, decimal: str) -> bool:
     )
 
 
-def _of_text(stream: IO[bytes], table: Table, options: ReadOptions) -> Cells | None:
+def _of_text(stream: IO[bytes], table: Table, options: ReadOptions, usual: str | None) -> Cells | None:
     """None unless each row is one line of cells, which a raster's or a Tecplot block's are not."""
     encoding = "cp1252" if CODE_PAGE_NOTE in table.notes else marked_encoding(stream) or "utf-8"
     if options.encoding and not marked_encoding(stream) and not _is_utf8(stream):
@@ -95,7 +96,7 @@ def _of_text(stream: IO[bytes], table: Table, options: ReadOptions) -> Cells | N
             first = list(itertools.islice(filter(None, _text_rows(stream, table, encoding, delimiter)), _COMPARED_ROWS))
         except (csv.Error, InputError):
             continue
-        for decimal in ".,":
+        for decimal in ",." if (table.decimal or usual) == "," and delimiter not in ", " else ".,":
             if _are_the_tables(first, table, decimal):
 
                 def rows(delimiter: str = delimiter) -> Iterator[list[str]]:
@@ -116,6 +117,11 @@ def _is_utf8(stream: IO[bytes]) -> bool:
     return True
 
 
+def _as_text(cell: str) -> str:
+    """A cell that its format stores as text. In a CSV file, a spreadsheet would run one that starts like a formula."""
+    return cell if is_number(cell) else guarded(cell)
+
+
 def _of_parquet(stream: IO[bytes], table: Table) -> Cells:
     """The file's own values, since a float cannot hold every identifier."""
     file = library("pyarrow.parquet", "parquet", "Parquet").ParquetFile(stream)
@@ -123,13 +129,15 @@ def _of_parquet(stream: IO[bytes], table: Table) -> Cells:
     def rows() -> Iterator[list[str]]:
         for batch in file.iter_batches(_BLOCK, use_threads=False):
             for cells in zip(*(column.to_pylist() for column in batch.columns), strict=True):
-                yield ["" if cell is None else str(cell) for cell in cells]
+                yield ["" if cell is None else _as_text(cell) if isinstance(cell, str) else str(cell) for cell in cells]
 
-    return Cells(file.schema_arrow.names, rows)
+    return Cells(list(map(_as_text, file.schema_arrow.names)), rows)
 
 
 def _spelt(column: Column, block: slice) -> list[str]:
     cells = [spelt_number(value) for value in column.values[block].tolist()]
+    if column.spelling is not None:
+        return [text or cell for cell, text in zip(cells, column.spelling[block], strict=True)]
     if column.words is not None:
         codes = column.words.codes[block].tolist()
         return [cell if code < 0 else column.words.distinct[code] for cell, code in zip(cells, codes, strict=True)]
@@ -148,25 +156,43 @@ def _header(table: Table) -> list[str]:
 def _of_columns(table: Table) -> Cells:
     for column, name in zip(table.columns, column_names(table), strict=True):
         times = 0 if column.seconds is None else np.count_nonzero(np.isfinite(column.seconds))
-        if column.words is None and column.text_count > times:
+        if column.words is None and column.spelling is None and column.text_count > times:
             raise InputError(
                 f"Column {quoted(name)} cannot be copied from this format, as it holds too many different words. "
                 "Save the table as CSV or Parquet, or without that column."
             )
 
+    def cells(column: Column, block: slice) -> list[str]:
+        return list(map(_as_text, _spelt(column, block))) if column.text_count else _spelt(column, block)
+
     def rows() -> Iterator[list[str]]:
         for start in range(0, len(table), _BLOCK):
             block = slice(start, start + _BLOCK)
-            yield from map(list, zip(*(_spelt(column, block) for column in table.columns), strict=True))
+            yield from map(list, zip(*(cells(column, block) for column in table.columns), strict=True))
 
-    return Cells(_header(table), rows)
+    return Cells(list(map(_as_text, _header(table))), rows)
 
 
-def cells_of(stream: IO[bytes], table: Table, options: ReadOptions) -> Cells:
-    """The cells of ``table``, which was read from ``stream``. Those of a text file keep their spelling and dialect."""
+def _of_lines(stream: IO[bytes], table: Table, options: ReadOptions, decimal: str | None = None) -> Cells | None:
     stream.seek(0)
-    reader = reader_for(stream.read(MAGIC_BYTES))
-    if reader is read_parquet and not table.grid:
+    is_lines = reader_for(stream.read(MAGIC_BYTES)) is read_any_text and sum(map(len, table.lines)) >= len(table)
+    return _of_text(stream, table, options, decimal) if is_lines and not table.grid else None
+
+
+def cells_of(stream: IO[bytes], table: Table, options: ReadOptions, decimal: str | None) -> Cells:
+    """The cells of ``table``, which was read from ``stream``. Those of a text file keep their spelling and dialect.
+
+    ``decimal`` is the mark for a text file that shows none.
+    """
+    stream.seek(0)
+    if reader_for(stream.read(MAGIC_BYTES)) is read_parquet and not table.grid:
         return _of_parquet(stream, table)
-    is_lines = reader is read_any_text and not table.grid and sum(map(len, table.lines)) >= len(table)
-    return (_of_text(stream, table, options) if is_lines else None) or _of_columns(table)
+    return _of_lines(stream, table, options, decimal) or _of_columns(table)
+
+
+def spelling_of(stream: IO[bytes], table: Table, options: ReadOptions, position: int) -> list[str] | None:
+    """The cells of one column as they are written, or None if the format stores them as numbers."""
+    if table.columns[position].spelling is not None:
+        return _spelt(table.columns[position], slice(None))
+    cells = _of_lines(stream, table, options)
+    return cells and [row[position] for row in cells.rows() if row]

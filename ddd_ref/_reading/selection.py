@@ -1,7 +1,9 @@
 """Gather the samples of a table: its chosen columns, in the rows that are complete."""
 
+import re
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
+from typing import IO
 
 import numpy as np
 
@@ -9,12 +11,26 @@ from ..protocol import BoolArray, FloatArray, InputError, IntArray
 from .angles import angle_notes
 from .columns import column_names, objection
 from .dialects.totals import totals_warning
-from .labels import Labels, labelled_rows, labels_of, repeating_labels, spelt_number
+from .labels import Labels, labelled_rows, labels_of, lost_labels_note, repeating_labels, respelt, spelt_number
+from .matching import two_spellings
+from .new_cells import spelling_of
 from .read_options import ReadOptions, SampleOptions
 from .roles import Roles, choose_roles
-from .source import blamed_on, read_table
-from .table import Table, counted, listed, quoted
-from .values import as_seconds, check_numeric, known_rows, logarithm, marker_warning, with_logarithms
+from .source import blamed_on, opened, table_in
+from .table import Table, Unit, counted, listed, quoted
+from .values import (
+    as_seconds,
+    check_numeric,
+    known_rows,
+    logarithm,
+    marker_warning,
+    own_rows_notes,
+    penalty_warning,
+    with_logarithms,
+)
+
+_PADDED = re.compile(r"\s*0\d")
+_MOST_LEVELS = 8  # A column of more whole numbers than this is a count, and no category.
 
 
 @dataclass(frozen=True)
@@ -25,6 +41,7 @@ class FileSamples:
     ----------
     points : (n, d) array
     values : (n, k) array
+        With ``own_rows``, NaN where a row has only other outputs.
     inputs, outputs, unused : list of str
         The names of the columns.
     dropped : int
@@ -50,6 +67,10 @@ class FileSamples:
         Whether the format marked them.
     failed : (m, d) array or None
         The points of the rows that have all their inputs and lack an output.
+    units : dict
+        What the file declares about each input and output, by its name before ``log``.
+    decimal : str or None
+        The file's decimal mark, if it shows one.
     """
 
     points: FloatArray
@@ -68,19 +89,21 @@ class FileSamples:
     groups: IntArray | None
     groups_from_format: bool
     failed: FloatArray | None = None
+    units: dict[str, Unit] = field(default_factory=dict)
+    decimal: str | None = None
 
 
 def read_samples(
-    source: str, options: ReadOptions, groups: str | None = None, discrete: str | None = None
+    source: str, options: ReadOptions, groups: str | None = None, discrete: str | None = None, own_rows: bool = False
 ) -> FileSamples:
     """Read the samples in a file, or in standard input for "-". Every failure is an ``InputError``.
 
     ``groups`` names the column that tells the groups apart. ``discrete`` lists columns that are inputs even
-    if they hold text.
+    if they hold text. With ``own_rows``, a row is kept if it has any of the outputs.
     """
-    with blamed_on(source):
+    with blamed_on(source), opened(source) as stream:
         options = SampleOptions(**asdict(options), groups=groups, discrete=discrete)
-        table = read_table(source, options)
+        table = table_in(stream, options)
         names = column_names(table)
         objections = {j: reason for j in range(len(names)) if (reason := objection(table, j))}
         roles = choose_roles(table, objections, options)
@@ -94,9 +117,15 @@ def read_samples(
         notes = table.notes + [
             f"Column {quoted(names[j])} is not used: {objections[j]}." for j in unused if j in objections
         ]
+        _keep_labels_as_text(stream, table, roles, options, notes)
         worded = _worded_inputs(table, roles, notes)
-        kept, why_dropped = _complete_rows(table, roles, worded, options)
+        known = _known_cells(table, roles, worded, options)
+        kept, why_dropped = _complete_rows(table, known, roles.outputs if own_rows else [])
         notes += filter(None, [why_dropped])
+        notes += own_rows_notes(
+            np.column_stack([known[j][kept] for j in roles.outputs]), [names[j] for j in roles.outputs]
+        )
+        notes += _lost_categories(table, known, options)
         count = int(np.count_nonzero(kept))
         categories = {j: _category(table, j, kept, options, notes) for j in worded}
 
@@ -106,10 +135,14 @@ def read_samples(
                 if j in categories:
                     target[:] = categories[j][0]
                     continue
-                values = table.columns[j].values if count == len(kept) else table.columns[j].values[kept]
-                if warning := marker_warning(values, names[j]):
-                    notes.append(warning)
-                target[:] = logarithm(table, j, names[j], kept) if j in roles.logged else values
+                rows = kept & known[j]
+                values = table.columns[j].values if rows.all() else table.columns[j].values[rows]
+                warning = marker_warning(values, names[j]) or (j in roles.outputs and penalty_warning(values, names[j]))
+                notes.extend([warning] if warning else [])
+                if len(values) < count:
+                    target[:] = np.nan
+                own = slice(None) if len(values) == count else rows[kept]
+                target[own] = logarithm(table, j, names[j], rows) if j in roles.logged else values
             return matrix
 
         titles = [f"log({name})" if j in roles.logged else name for j, name in enumerate(names)]
@@ -132,7 +165,43 @@ def read_samples(
             groups=_groups(table, roles, kept, options),
             groups_from_format=roles.groups is None and table.groups is not None,
             failed=None if why_dropped is None else _failed_runs(table, roles, kept, categories, options),
+            units={names[j]: table.columns[j].unit for j in used},
+            decimal=table.decimal,
         )
+
+
+def _keep_labels_as_text(stream: IO[bytes], table: Table, roles: Roles, options: ReadOptions, notes: list[str]) -> None:
+    """Labels such as 1.1 and 1.10, or 007, stay as written, if a flag or the format says that they are text."""
+    names, declared = column_names(table), [*roles.discrete, roles.groups]
+    for j in dict.fromkeys([*roles.inputs, *([] if roles.groups is None else [roles.groups])]):
+        column = table.columns[j]
+        if not column.number_count:
+            continue
+        if j in declared or column.is_text or (column.spelling is not None and column.spelling.all()):
+            cells = spelling_of(stream, table, options, j) or []
+            if two_spellings(cells) or (j in declared and any(map(_PADDED.match, cells))):
+                table.columns[j] = respelt(column, cells, options)
+        elif column.clash:
+            notes.append(
+                f"In column {quoted(names[j])}, {quoted(column.clash[0])} and {quoted(column.clash[1])} are read as "
+                "one number. If they are different labels, name the column in --discrete."
+            )
+
+
+def _lost_categories(table: Table, known: dict[int, BoolArray], options: ReadOptions) -> list[str]:
+    """Notes on the categories that lose all their rows, as where an input exists only for the others."""
+    names, notes = column_names(table), []
+    offered = np.ones(len(table), bool) if table.left_out is None else ~table.left_out
+    gaps = {names[j]: rows[offered] for j, rows in known.items() if not rows[offered].all()}
+    for column, name in zip(table.columns, names, strict=True) if gaps else ():
+        may_label = column.is_text or column.is_category or not (table.grid or table.left_out is not None)
+        if may_label and (found := repeating_labels(column, offered, options)):
+            values = column.values[offered]
+            words = found[1] or list(
+                map(spelt_number, np.unique(np.where(known_rows(values, options), values, np.nan)))
+            )
+            notes += lost_labels_note(name, found[0], words, gaps) if found[1] or len(words) <= _MOST_LEVELS else []
+    return notes
 
 
 def _failed_runs(
@@ -140,7 +209,7 @@ def _failed_runs(
 ) -> FloatArray:
     """A run in a category that no sample has is left out, since nothing is suggested there."""
     has_values = np.all([known_rows(table.columns[j].values, options) for j in roles.outputs], axis=0)
-    lost = ~has_values if table.left_out is None else ~has_values & ~table.left_out
+    lost = ~has_values & ~kept if table.left_out is None else ~has_values & ~kept & ~table.left_out
     points = np.empty((np.count_nonzero(lost), len(roles.inputs)))
     for target, j in zip(points.T, roles.inputs, strict=True):
         if j in categories:
@@ -200,22 +269,29 @@ def _category(
     return codes, words
 
 
-def _complete_rows(table: Table, roles: Roles, worded: list[int], options: ReadOptions) -> tuple[BoolArray, str | None]:
-    """The rows that have a value in every used column. The others get a note."""
-    names = column_names(table)
-    offered = np.ones(len(table), bool) if table.left_out is None else ~table.left_out
-    kept = offered.copy()
-    gaps = []
-    used = roles.inputs + roles.outputs
+def _known_cells(table: Table, roles: Roles, worded: list[int], options: ReadOptions) -> dict[int, BoolArray]:
+    """For each column that is used, the rows in which it has a value."""
+    names, used, known = column_names(table), roles.inputs + roles.outputs, {}
     for j in used if roles.groups is None or roles.groups in used else [*used, roles.groups]:
         if j in worded or j not in used:
-            known = labelled_rows(table.columns[j], names[j], options)
+            known[j] = labelled_rows(table.columns[j], names[j], options)
         else:
             check_numeric(table, j, names[j])
-            known = known_rows(table.columns[j].values, options)
-        kept &= known
-        if lacking := np.count_nonzero(offered & ~known):
-            gaps.append(f"{lacking:,} in {quoted(names[j])}")
+            known[j] = known_rows(table.columns[j].values, options)
+    return known
+
+
+def _complete_rows(table: Table, known: dict[int, BoolArray], any_of: list[int]) -> tuple[BoolArray, str | None]:
+    """The rows that have a value in one of the columns ``any_of``, and in all others. The rest get a note."""
+    names = column_names(table)
+    offered = np.ones(len(table), bool) if table.left_out is None else ~table.left_out
+    kept = offered & np.any([known[j] for j in any_of], axis=0) if any_of else offered.copy()
+    for j in known.keys() - any_of:
+        kept &= known[j]
+    if kept.any() and (empty := [names[j] for j in any_of if not (kept & known[j]).any()]):
+        raise InputError(f"Column {quoted(empty[0])} has no value in any row that has all the inputs.")
+    lacking = {j: np.count_nonzero(offered & ~kept & ~rows) for j, rows in known.items()}
+    gaps = [f"{count:,} in {quoted(names[j])}" for j, count in lacking.items() if count]
     if not kept.any():
         raise InputError(f"Every row has a missing or infinite value: {', '.join(gaps)}.")
     if not gaps:

@@ -8,7 +8,7 @@ import re
 import shutil
 import sys
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from tempfile import SpooledTemporaryFile
 from typing import IO, Any
@@ -20,7 +20,7 @@ from ..protocol import InputError
 from .detection import MAGIC_BYTES, reader_for
 from .dialects.totals import drop_totals
 from .formats.damage import guarded
-from .grids.raster import as_raster
+from .grids.raster import as_raster, as_two_way
 from .programs.stated import state_roles
 from .programs.text import read_any_text
 from .read_options import ReadOptions
@@ -51,12 +51,6 @@ def blamed_on(source: str) -> Iterator[None]:
         return
     name = "Standard input" if source == "-" else source
     raise InputError(" ".join(f"{name}: {reason}".splitlines()))
-
-
-def read_table(source: str, options: ReadOptions) -> Table:
-    """The table in a file, with at least one row."""
-    with opened(source) as stream:
-        return table_in(stream, options)
 
 
 @contextmanager
@@ -93,13 +87,18 @@ def opened(source: str) -> Iterator[IO[bytes]]:
         yield stream
 
 
-def table_in(stream: IO[bytes], options: ReadOptions) -> Table:
-    """Read an opened file. Its first bytes tell the format, so its name does not matter."""
+def table_in(stream: IO[bytes], options: ReadOptions, labels: Collection[str] = ()) -> Table:
+    """Read an opened file. Its first bytes tell the format, so its name does not matter.
+
+    ``labels`` are words that are known to be categories, even if they read like 'total'.
+    """
     reader = reader_for(_magic(stream), options)
     table = reader(stream, options) if reader is read_any_text else guarded(reader, stream, options)
     if not len(table):
         raise InputError("The table has no rows of numbers.")
-    drop_totals(table)
+    drop_totals(table, labels)
+    if table.is_two_way:
+        return as_two_way(table)
     if options.raster and not table.grid and table.inputs is None:
         return as_raster(table)
     state_roles(table)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -17,6 +17,18 @@ FOOTER_ROWS = 5
 RASTER_ADVICE = " If it holds the values on a grid, give --raster."
 
 
+class Unit(NamedTuple):
+    """What a file declares about a column. ``axis`` is 'x' or 'y' for a position in the projection ``crs``."""
+
+    name: str = ""
+    calendar: str = ""
+    crs: str = ""
+    axis: str = ""
+
+
+NO_UNIT = Unit()
+
+
 @dataclass
 class Column:
     """One column. ``values`` is NaN where a cell is missing or holds text.
@@ -27,6 +39,9 @@ class Column:
 
     ``path`` is the name of its array after those of its groups. ``is_category`` says that its numbers only label
     the rows, and ``is_ancillary`` that it describes another column, as a quality flag does.
+
+    ``spelling`` has each cell that the format stores as text, even if it reads as a number, and None for the others.
+    ``clash`` has two spellings of one number in the first rows of a text file, such as 1.1 and 1.10.
     """
 
     values: FloatArray
@@ -38,6 +53,9 @@ class Column:
     path: str = ""
     is_category: bool = False
     is_ancillary: bool = False
+    unit: Unit = NO_UNIT
+    spelling: np.ndarray | None = None
+    clash: tuple[str, str] | None = None
 
     @classmethod
     def joined(cls, parts: Sequence[Self]) -> Self:
@@ -79,6 +97,8 @@ class Column:
             self.words.codes = self.words.codes[:end]
         if self.seconds is not None:
             self.seconds = self.seconds[:end]
+        if self.spelling is not None:
+            self.spelling = self.spelling[:end]
 
     @property
     def holds_times(self) -> bool:
@@ -124,6 +144,10 @@ class Table:
         The rows that are no samples, whichever columns are used. The reader's notes say why.
     advice : str
         What to add to the error if the table has no input or no output.
+    decimal : str or None
+        The decimal mark of its text, if it shows one.
+    is_two_way : bool
+        Whether the names of the columns are the steps of an axis, and the first column holds those of another.
     """
 
     columns: list[Column]
@@ -138,6 +162,8 @@ class Table:
     unread: list[str] = field(default_factory=list)
     left_out: BoolArray | None = None
     advice: str = ""
+    decimal: str | None = None
+    is_two_way: bool = False
 
     def __len__(self) -> int:
         return len(self.columns[0].values) if self.columns else 0

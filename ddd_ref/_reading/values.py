@@ -7,7 +7,8 @@ import numpy as np
 from ..protocol import BoolArray, FloatArray, InputError
 from .dialects.cells import number
 from .read_options import ReadOptions
-from .table import Column, Table, counted, quoted
+from .table import Column, Table, Unit, counted, quoted
+from .words import is_date
 
 UNCALCULATED = "(a formula without a result)"
 """What a sheet's cell holds in place of a formula that was never calculated."""
@@ -28,6 +29,10 @@ _HUGE = 1e19  # The markers above this were chosen to lie far beyond any data.
 _FAR_BELOW = 1e-4  # of such a marker. A column that comes nearer, as densities do, really has such values.
 _FEWEST_STEPS = 3  # Fewer values show no pattern.
 _UNEVEN = 2.5  # How much longer than the shortest the last step of an axis may be.
+_SHARED_ROWS = 3  # So many rows with one far value are no accident of measurement.
+_FEWEST_OTHERS = 10  # distinct values. An output with fewer takes levels, which may lie anywhere.
+_ISOLATED = 3.0  # A stand-in is this many times the span of the usual values away from every other value.
+_GLANCE = 100_000  # rows
 
 
 def check_calculated(table: Table, position: int, name: str) -> None:
@@ -66,7 +71,8 @@ def as_seconds(table: Table, position: int, name: str) -> Column:
             f"{table.place(int(stray.argmax())).capitalize()}, column {quoted(name)}: this is not an ISO date or "
             "time like the others. Correct it, or declare it with --missing."
         )
-    return Column(column.seconds, name=column.name)
+    unit = Unit("seconds" + " since 1970-01-01" * any(map(is_date, column.texts.values())))
+    return Column(column.seconds, name=column.name, unit=unit)
 
 
 def known_rows(values: FloatArray, options: ReadOptions) -> BoolArray:
@@ -103,6 +109,33 @@ def marker_warning(
                 f"Column {quoted(name)} holds {text} in {counted(count, 'row')}. If that means no data, {cure(text)}."
             )
     return None
+
+
+def penalty_warning(
+    values: FloatArray, name: str, cure: Callable[[str], str] = "give --missing={}".format
+) -> str | None:
+    """A warning if rows of an output share a value that is far from all others, as a penalty for failed runs is."""
+    distinct, counts = np.unique(values[:: len(values) // _GLANCE + 1], return_counts=True)
+    if len(distinct) <= _FEWEST_OTHERS:
+        return None
+    halves, ends = distinct / 2, max(len(distinct) // 20, 2)  # Halved, their differences cannot overflow.
+    gaps = np.diff(halves, prepend=-np.inf, append=np.inf)
+    is_far = np.minimum(gaps[1:], gaps[:-1]) / _ISOLATED > halves[-1 - ends] - halves[ends]
+    if not (counts := counts * is_far).max() >= _SHARED_ROWS:
+        return None
+    value = float(distinct[counts.argmax()])
+    text = min(repr(value).removesuffix(".0"), np.format_float_scientific(value, trim="-"), key=len)
+    return (
+        f"Column {quoted(name)} holds {text} in {counted(int(np.count_nonzero(values == value)), 'row')}, far from its "
+        f"other values. If that means a failed run or no data, {cure(text)}."
+    )
+
+
+def own_rows_notes(known: BoolArray, names: list[str]) -> list[str]:
+    """A note on the outputs that lack a value in rows where another has one. ``known`` has a column for each."""
+    lacking = [f"{count:,} in {quoted(name)}" for name, count in zip(names, (~known).sum(axis=0), strict=True) if count]
+    note = f"Each output keeps its own rows. Of {counted(len(known), 'row')}, some lack a value: {', '.join(lacking)}."
+    return [note] if lacking else []
 
 
 def _continues(distinct: FloatArray, extreme: float) -> bool:

@@ -58,16 +58,22 @@ class Words:
 def seconds_of(texts: Sequence[str | None]) -> FloatArray | None:
     """Each ISO date, time or duration in seconds, and NaN for the rest. None if the first and last are none."""
     ends = [next((text for text in order if text is not None), None) for order in (texts, reversed(texts))]
-    if all(math.isnan(_seconds(text)) for text in ends):
+    if all(math.isnan(seconds_in(text)) for text in ends):
         return None
     # NumPy is several times as fast, but knows no zones, and takes words such as 'now' for dates.
     if all(text is None or _ZONELESS.fullmatch(text) for text in texts):
         with suppress(ValueError):
             return (np.array(texts, "datetime64[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "s")
-    return np.array([_seconds(text) for text in texts])
+    return np.array([seconds_in(text) for text in texts])
 
 
-def _seconds(text: str | None) -> float:
+def is_date(text: str) -> bool:
+    """Whether a time is an ISO date, and not a duration or a time of day."""
+    return _DATE.fullmatch(text) is not None
+
+
+def seconds_in(text: str | None) -> float:
+    """An ISO date, time or duration in seconds, or NaN."""
     if text is not None and (found := _CLOCK.fullmatch(text) or _PERIOD.fullmatch(text)):
         days, sign, hours, minutes, seconds = (part or "0" for part in found.groups())
         clock = 3600 * int(hours) + 60 * int(minutes) + float(seconds.replace(",", "."))

@@ -78,10 +78,6 @@ class Tally:
         sentences = [f"The model's error at a new row like the table's is about {number(error.estimate)} ({ends})."]
         if guessed := counts.answered - counts.supported:
             sentences.append(f"In {guessed:,} row(s) the point is far from the samples, so the error is a guess.")
-        if lost := self.rows - counts.answered:
-            sentences.append(
-                f"NaN is given to {lost:,} row(s) with a missing value, an unseen category or no logarithm."
-            )
         title = (
             f"{name}: predicted {counts.answered:,} of {self.rows:,} rows, of which {counts.supported:,} are supported"
         )

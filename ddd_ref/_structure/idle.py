@@ -13,12 +13,15 @@ _THINNEST = 1e-5
 _COARSEST_ROUNDING = 0.02  # of an input's range. Coarser steps are a design's levels, not rounding.
 _RESIDUE = 1e-12  # of the numbers that it was computed from
 _SINGLE_RESIDUE, _SINGLE_VALUES = 5e-7, 5  # the same in single precision, where it leaves only a few values
+_SINGLE_STEP = 2.0**-25  # of a number. Single precision takes no finer steps, even when it is printed to nine digits.
+_CROSSED = 1.5  # A column that splits each place in the other inputs into so many is a factor of the design.
+_TINY = float(np.finfo(float).tiny)  # A smaller range has lost digits, and its reciprocal may overflow.
 _EXAMINED_ROWS = 4096
 _LONGITUDE = re.compile(r"(?<![a-z])(lon|long|lng|longitude)(?![a-z])", re.I)
 
 
 def is_constant(bounds: FloatArray) -> BoolArray:
-    return sides(bounds) <= 64 * EPSILON * np.abs(bounds).max(axis=1) + 1e-290
+    return sides(bounds) <= 64 * EPSILON * np.abs(bounds).max(axis=1) + _TINY
 
 
 def residue_columns(points: FloatArray, bounds: FloatArray, values: FloatArray, rng: np.random.Generator) -> list[int]:
@@ -27,20 +30,25 @@ def residue_columns(points: FloatArray, bounds: FloatArray, values: FloatArray, 
     about_zero = (bounds[:, 0] <= 0) & (bounds[:, 1] >= 0) & (sizes <= _RESIDUE * sizes.max())
     slight = about_zero | (sides(bounds) <= _RESIDUE * sizes)
     for j in np.flatnonzero(sides(bounds) <= _SINGLE_RESIDUE * sizes):
-        slight[j] |= len(np.unique(points[rows, j])) <= _SINGLE_VALUES
+        steps = np.diff(levels := np.unique(points[rows, j]))
+        is_single = len(levels) <= _SINGLE_VALUES and bool((steps >= _SINGLE_STEP * sizes[j]).all())
+        is_counted = np.array_equal(levels, levels.round())  # Rounding in double precision leaves no whole numbers.
+        slight[j] = is_single or (slight[j] and not is_counted)
     if slight.all() or not slight.any():
         return []
     unit = (points[rows] - bounds[:, 0]) / sides(bounds)
+    places = codes_of(unit[:, ~slight])
     return [
         j
         for j in np.flatnonzero(slight).tolist()
-        if not depends_on(codes_of(unit[:, j] // 0.2), unit[:, ~slight], values[rows], rng)
+        if codes_of(np.column_stack([places, unit[:, j]])).max() + 1 < _CROSSED * (places.max() + 1)
+        and not depends_on(codes_of(unit[:, j] // 0.2), unit[:, ~slight], values[rows], rng)
     ]
 
 
 def _last_digit(column: FloatArray) -> float:
     """The power of ten that all values are multiples of, or 0."""
-    top = int(np.ceil(np.log10(np.ptp(column) + 1e-290)))
+    top = int(np.ceil(np.log10(np.ptp(column) + 1e-300)))
     for digit in 10.0 ** np.arange(top, top - 6, -1):
         if np.abs(column / digit - np.round(column / digit)).max() < 1e-6:
             return float(digit)

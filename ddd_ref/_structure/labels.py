@@ -13,7 +13,7 @@ from .._method.rates import unit_scale
 from ..protocol import FloatArray, IntArray
 from .groups import constant_within, plausible, separate, stepped_columns
 from .inputs import Inputs
-from .nearby import depends_on, means_by
+from .nearby import codes_of, depends_on, means_by
 
 Labels = Mapping[str, tuple[IntArray, list[str] | None]]
 """A file's unused columns that repeat: a code for each row, and the words, or None for numbers."""
@@ -120,8 +120,9 @@ def adopt_labels(inputs: Inputs, values: FloatArray, labels: Labels, settings: T
     for name, (codes, words) in sorted(labels.items(), key=lambda entry: -entry[1][0].max()):
         may_name = settings.groups is None and inputs.groups is None and _LABEL.search(name)
         may_split = settings.discrete is None and inputs.queries is None and codes.max() < MOST_CODES
-        if may_name and plausible(codes) and separate(inputs.unit(inputs.continuous), codes, rng):
-            inputs.groups, inputs.label = codes, name
+        # An output that has rows of its own may lack some of the labels.
+        if may_name and plausible(own := codes_of(codes)) and separate(inputs.unit(inputs.continuous), own, rng):
+            inputs.groups, inputs.label = own, name
             inputs.notes.append(f"The column {name!r} names the groups.")
         elif may_split and words and depends_on(codes, inputs.unit(inputs.continuous), values, rng):
             array, names, categories = inputs.table

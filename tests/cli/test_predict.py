@@ -158,3 +158,43 @@ def test_a_full_disk_leaves_the_old_file(predict, monkeypatch):
     monkeypatch.setattr(os, "fsync", sync)
     assert predict("runs.csv --at new.csv --out p.csv")[0] == 3
     assert (Path("p.csv").read_text(), len(os.listdir())) == ("old", 3)
+
+
+@pytest.mark.parametrize("name", ["new.parquet", "new.xlsx"])
+def test_text_cells_stay_text(predict, name):
+    texts = ["0042", "2e5", "NA", "-1", "@risk", "+A1", "one\rtwo" if name == "new.parquet" else "one\ntwo"]
+    new = pd.DataFrame({"x": 0.5, "y": 0.5, "@tag": texts})
+    new.to_parquet(name) if name == "new.parquet" else new.to_excel(name, index=False)
+    written = list(csv.reader(io.StringIO(predict(f"runs.csv --at {name}")[1], newline="")))
+    assert [row[2] for row in written] == ["'@tag", *texts[:4], "'@risk", "'+A1", texts[-1]]
+
+
+def test_whole_numbers_take_the_decimal_mark_of_the_samples(predict):
+    RUNS.to_csv("runs.csv", index=False, sep=";", decimal=",")
+    Path("new.csv").write_text("x;y\n1;1\n")
+    assert predict()[1].splitlines()[1].startswith("1;1;1,1")
+
+
+def test_standard_output_is_utf8_whatever_its_code_page(predict, monkeypatch):
+    Path("new.csv").write_text("site,x,y\nŠibenik-Čačak,0.5,0.5\n", encoding="utf-8")
+    monkeypatch.setattr("sys.stdout", io.TextIOWrapper(raw := io.BytesIO(), "cp1252"))
+    predict()
+    assert "Šibenik-Čačak,".encode() in raw.getvalue()
+
+
+def test_outputs_keep_their_rows_and_a_column_that_only_one_needs(predict, capsys):
+    metal = np.resize(["brass", "steel"], len(RUNS))
+    RUNS.assign(metal=metal, w=(RUNS.y + 3 * (metal == "steel")).where(RUNS.x > 0.5)).to_csv("runs.csv", index=False)
+    Path("new.csv").write_text("metal,x,y\nsteel,0.2,0.5\nsteel,0.7,0.5\nSTEEL,0.7,0.5\n")
+    _, out, errors = predict("runs.csv --outputs w,z --at new.csv")
+    written = pd.read_csv(io.StringIO(out))
+    assert written.z_predicted.tolist() == pytest.approx(truth(written.x, 0.5).tolist(), abs=0.01)
+    assert written.w_predicted.tolist()[1:] == pytest.approx([3.5, np.nan], abs=0.01, nan_ok=True)
+    assert "1 of 3 row(s), where 'metal' is 'STEEL'" in errors
+    assert "Spell it as the table does: 'steel'" in errors
+    flags = "--outputs w,z --trials 2 --suggest 4 --backend scipy --out made"
+    assert main(["run", "runs.csv", *flags.split()]) == 0
+    result = ddd.load("made")
+    assert (result.samples, result.inputs, result.unused) == (150, ["x", "y", "metal"], [])
+    assert predict("runs.csv --outputs w,z --at made/suggestions.csv --out p.csv")[0] == 0
+    assert pd.read_csv("p.csv").w_predicted.notna().sum() == 4

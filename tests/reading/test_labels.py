@@ -77,8 +77,8 @@ def test_groups_and_discrete_columns(save):
 
 def test_kept_rows_are_traced_to_their_lines_without_keeping_the_table(save, monkeypatch):
     tables = []
-    original = selection.read_table
-    monkeypatch.setattr(selection, "read_table", lambda *given: tables.append(original(*given)) or tables[0])
+    original = selection.table_in
+    monkeypatch.setattr(selection, "table_in", lambda *given: tables.append(original(*given)) or tables[0])
     samples = read_samples(save("g,x,y\nA,.5,1\n\n,.6,2\nB,,3\nC,.7,5\n"), ReadOptions(), groups="g")
     assert (samples.groups.tolist(), [samples.place(row) for row in samples.rows]) == ([0, 1], ["line 2", "line 6"])
     assert "1 in 'g'" in samples.notes[-1]
@@ -110,7 +110,7 @@ def test_queries_use_the_codes_of_the_samples(save):
     given = (["rock", "day", "x"], ReadOptions(), {"rock": ["basalt", "clay", "shale"]})
     text = "x,rock,day\n.5,shale,1970-01-02\n.25,clay,1970-01-01\n"
     assert read_queries(save(text), *given).tolist() == [[2, 86400, 0.5], [1, 0, 0.25]]
-    with pytest.raises(InputError, match="Line 3, column 'rock': the value is none of"):
+    with pytest.raises(InputError, match="Line 3, column 'rock' is 'sand', which is no category"):
         read_queries(save(text.replace("clay", "sand")), *given)
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from ...protocol import InputError
 from ..read_options import WHITESPACE
 from ..table import Column, counted
-from .cells import MISSING, column_of
+from .cells import MISSING, column_of, is_number
 from .delimiter import split, trimmed
 from .lines import COMMENT, Block
 
@@ -19,6 +19,11 @@ _FORTRAN = re.compile(r"[\d.][dD][+-]\d")
 _COMMENT_START = re.compile(r"\n[^\S\n]*[#%`]")
 _SWAP_MARKS = bytes.maketrans(b".,", b",.")
 _FORTRAN_LETTERS = bytes.maketrans(b"dD", b"eE")
+
+
+def is_shaped(cells: Sequence[str], width: int) -> bool:
+    """Whether the cells of a line that starts like a comment could be a label and its numbers."""
+    return len(cells) == width and bool(cells[0].strip("#%` \t")) and any(map(is_number, cells[1:]))
 
 
 @dataclass
@@ -29,13 +34,27 @@ class BulkReader:
     ----------
     fewest : (int, int)
         The number of cells in the shortest row, and its line.
+    labels : set of str or None
+        The first cells of some rows, if the first column holds labels. Those may start like a comment, as #6 does.
+    comments, marked : int
+        How many lines that start like a comment were skipped, and how many were read as rows.
     """
 
     delimiter: str
     width: int
     missing: frozenset[str]
     fewest: tuple[int, int]
+    labels: frozenset[str] | None = None
     comments: int = 0
+    marked: int = 0
+
+    def is_comment(self, text: str) -> bool:
+        """A line with the table's shape is a row, unless it only puts the mark before a label that other rows have."""
+        if not (mark := COMMENT.match(text)):
+            return False
+        if self.labels is None or not is_shaped(cells := split(text, self.delimiter), self.width):
+            return True
+        return cells[0][mark.end() :].strip() in self.labels
 
     def read(self, block: Block, decimal: str) -> tuple[list[Column], Sequence[int]]:
         """The columns of a block, and the line of each row."""
@@ -87,9 +106,10 @@ class BulkReader:
         for line, text in block.numbered():
             if not text.strip(f' \t\f\xa0"{self.delimiter}'):
                 continue
-            if COMMENT.match(text):
+            if self.is_comment(text):
                 self.comments += not text.startswith("```")
                 continue
+            self.marked += self.labels is not None and bool(COMMENT.match(text))
             cells = split(text, self.delimiter)
             if self.delimiter == WHITESPACE:
                 if len(cells) != self.width:

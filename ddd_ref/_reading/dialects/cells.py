@@ -67,6 +67,12 @@ def missing_words(options: ReadOptions) -> frozenset[str]:
     return frozenset(word.lower() for word in (*MISSING, *declared))
 
 
+def stored_texts(cells: Sequence[Any] | np.ndarray) -> np.ndarray | None:
+    """For a format that tells text from numbers: the cells that are text, and None for the others."""
+    texts = [cell if isinstance(cell, str) and cell else None for cell in cells]
+    return np.array(texts, object) if any(texts) else None
+
+
 def column_of(
     cells: Sequence[Any] | np.ndarray, decimal: str, missing: frozenset[str], codes: IntArray | None = None
 ) -> Column:

@@ -7,9 +7,10 @@ from typing import NamedTuple
 
 from ...protocol import InputError
 from ..read_options import ReadOptions
-from ..table import check_size, counted, quoted
+from ..table import Table, Unit, check_size, counted, quoted
 from .cells import is_number, missing_words
-from .names import is_units
+from .names import has_unit, is_units
+from .two_way import two_way_header
 
 HEAD_ROWS = 1000
 _HEAD_CELLS = 30_000
@@ -39,6 +40,14 @@ class Layout:
     width: int
     header: Row | None
     notes: list[str] = field(default_factory=list)
+    units: Sequence[str] = ()
+    is_two_way: bool = False
+
+    def describe(self, table: Table) -> None:
+        """Give the table what the rows above its data say, apart from the names."""
+        table.is_two_way = self.is_two_way
+        for column, unit in zip(table.columns, self.units, strict=False):
+            column.unit = Unit(unit.strip())
 
 
 def find_layout(rows: Sequence[Row], options: ReadOptions) -> Layout:
@@ -46,6 +55,11 @@ def find_layout(rows: Sequence[Row], options: ReadOptions) -> Layout:
     missing = missing_words(options)
     check_size(0, max((row.reach for row in rows[-3:]), default=0), options.raster)
     rows = rows[: max(30, _HEAD_CELLS // len(rows[-1].cells))] if rows else rows
+    if found := two_way_header([row.cells for row in rows], options):
+        at, cells = found
+        notes = [f"Line {row.line} is skipped as a title: {row.shown}." for row in rows[:at]]
+        width = max(len(row.cells) for row in rows[at + 1 :])
+        return Layout(rows[at + 1].line, width, Row(rows[at].line, cells), notes[-3:], is_two_way=True)
     # One letter a cell: n for a number, m for a missing value, t for text.
     kinds = [
         "".join("n" if is_number(c) else "m" if c.strip().lower() in missing else "t" for c in row.cells)
@@ -82,6 +96,9 @@ def find_layout(rows: Sequence[Row], options: ReadOptions) -> Layout:
     layout = Layout(rows[start].line, width, None if header is None else rows[header], notes)
     if header is None:
         _check_first_row(layout, rows[start:], shapes[start])
+    else:
+        below = (row.cells for row in rows[header + 1 : start] if len(row.cells) == width)
+        layout.units = next((cells for cells in below if has_unit(cells)), ())
     return layout
 
 

@@ -1,6 +1,7 @@
 """Leave out the rows of totals that spreadsheets have below their data."""
 
 import re
+from collections.abc import Collection
 
 import numpy as np
 
@@ -13,13 +14,13 @@ _LABEL = re.compile(
 )
 
 
-def drop_totals(table: Table) -> None:
-    """Remove the last rows if their first cell is a label such as 'Total'."""
+def drop_totals(table: Table, labels: Collection[str]) -> None:
+    """Remove the last rows if their first cell is a label such as 'Total', and none of the known ``labels``."""
     first = next((column for column in table.columns if not column.is_empty), None)
     if first is None or table.groups is not None:
         return
     end = len(table)
-    while _is_label(first, end - 1):
+    while _is_label(first, end - 1) and first.texts[end - 1] not in labels:
         end -= 1
     # Where such words are the rule, they name categories.
     if not 0 < len(table) - end <= FOOTER_ROWS or end == 0 or any(_is_label(first, r) for r in first.texts if r < end):

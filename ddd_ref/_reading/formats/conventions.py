@@ -43,6 +43,28 @@ def is_flag_or_error(attributes: Mapping[str, Any]) -> bool:
     return is_flag or _MODIFIED.fullmatch(str(attributes.get("standard_name", ""))) is not None
 
 
+def declared_projection(attributes: Mapping[str, Any]) -> str:
+    """The projection of a grid mapping (section 5.6): its well-known text, or else its parameters in words."""
+    parameters = ", ".join(
+        f"{key}={value}"
+        for key, value in sorted(attributes.items())
+        if key[0] != "_" and key not in ("long_name", "comment")
+    )
+    return str(attributes.get("crs_wkt") or attributes.get("spatial_ref") or parameters)
+
+
+def in_projection(variables: dict[str, Variable], crs: str) -> dict[str, Variable]:
+    """The variables, with the projection on its x and y. Longitudes and latitudes beside those are not in it."""
+    return {
+        path: replace(v, unit=v.unit._replace(crs=crs, axis=v.direction))
+        if v.direction is not None
+        and v.direction in "xy"
+        and not (_DEGREES.fullmatch(v.unit.name) or v.name.lower().startswith(("lon", "lat")))
+        else v
+        for path, v in variables.items()
+    }
+
+
 def spread_coordinates(
     variables: dict[str, Variable], holder: Variable, attributes: Mapping[str, Any], resolve: Callable[[str], str]
 ) -> Iterator[Variable]:

@@ -12,7 +12,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from ...protocol import FloatArray, InputError
-from ..dialects.cells import column_of, is_number, missing_words
+from ..dialects.cells import column_of, is_number, missing_words, stored_texts
 from ..dialects.decimal_mark import DecimalMark
 from ..dialects.layout import HEAD_ROWS, Row, find_layout
 from ..read_options import ReadOptions
@@ -151,12 +151,15 @@ def _table(rows: list[tuple[int, list[float | str]]], options: ReadOptions) -> T
     decimal.settle(body)
     missing = missing_words(options)
     columns = [column_of([cells[j] for _, cells in body], decimal.mark or ".", missing) for j in range(width)]
-    for column in columns:
+    for j, column in enumerate(columns):
+        column.spelling = stored_texts([cells[j] for _, cells in body])
         if column.seconds is not None:
             _restore_durations(column.seconds)
     for column, name in zip(columns, layout.header.cells if layout.header else [], strict=False):
         column.name = name
-    return Table(columns, layout.notes + decimal.notes, [[line for line, _ in body]])
+    table = Table(columns, layout.notes + decimal.notes, [[line for line, _ in body]], decimal=decimal.mark)
+    layout.describe(table)
+    return table
 
 
 def _restore_durations(seconds: FloatArray) -> None:

@@ -11,10 +11,10 @@ import numpy as np
 
 from ..._base import limits
 from ...protocol import FloatArray, InputError
-from ..columns import folded
 from ..grids.raster import raster_table
+from ..matching import folded
 from ..read_options import ReadOptions, items
-from ..table import Table, check_bytes, check_size, listed, quoted
+from ..table import Table, Unit, check_bytes, check_size, listed, quoted
 from .extras import library
 
 # GDAL would look beside a file for its mask, overviews and position. A copy in memory has nothing beside it.
@@ -73,6 +73,12 @@ def _table(image: Any, options: ReadOptions) -> Table:
     for band in covered:
         layers[names[band]][clear] = np.nan
     table = raster_table(t.c + t.a * across + t.b * down, t.f + t.d * across + t.e * down, layers)
+    for column, axis in zip(table.columns, "xy" if image.crs else "", strict=False):
+        column.unit = Unit(
+            "degrees" if image.crs.is_geographic else image.crs.linear_units, "", image.crs.to_wkt(), axis
+        )
+    for column, band in zip(table.columns[2:], chosen, strict=True):
+        column.unit = Unit(image.units[band] or "")
     table.unread = [name for name in names if name not in layers]
     if table.unread and options.outputs is None and options.table is None:
         table.notes.append(f"{quoted(names[chosen[0]])} is read. --outputs chooses from {listed(table.unread)}.")

@@ -12,6 +12,7 @@ from ..grids.container import container_table
 from ..grids.variables import Index, Variable
 from ..read_options import ReadOptions
 from ..table import Table, check_bytes, check_size, listed
+from ..units import declared_unit
 from .extras import library
 from .matlab import OBJECTS_NOTE, check_objects
 from .netcdf import read_netcdf4
@@ -102,7 +103,14 @@ def _datasets(group: Any, prefix: str, seen: set[Any], elsewhere: list[str]) -> 
 def _table(datasets: dict[str, Any], options: ReadOptions) -> Table:
     paths = {dataset.id: path for path, dataset in datasets.items()}
     variables = [
-        Variable(path, dataset.shape, dataset.dtype, partial(_fetch, dataset), *_axes(path, dataset, paths))
+        Variable(
+            path,
+            dataset.shape,
+            dataset.dtype,
+            partial(_fetch, dataset),
+            *_axes(path, dataset, paths),
+            unit=declared_unit(dataset.attrs),
+        )
         for path, dataset in datasets.items()
         if _is_plain(dataset.dtype)
     ]

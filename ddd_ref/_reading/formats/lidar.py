@@ -7,9 +7,9 @@ from typing import IO, Any
 import numpy as np
 
 from ...protocol import FloatArray, InputError
-from ..columns import folded
+from ..matching import folded
 from ..read_options import ReadOptions
-from ..table import Column, Table, check_bytes, check_size, counted
+from ..table import Column, Table, Unit, check_bytes, check_size, counted
 from .damage import apart
 from .extras import library
 from .lidar_classes import CLASSES, class_notes, wanted_classes
@@ -18,6 +18,7 @@ _CHUNK = 2**18
 _COUNTS_AT, _RECORD_HEADER, _COMPRESSED = 96, 54, 0x80  # From the LAS specification, and LASzip.
 # In the description of an attribute in the extra bytes, each data type keeps its no-data value in 8 bytes.
 _HAS_NO_DATA, _NO_DATA_AT = 0x01, 40
+_GEOGRAPHIC_KEY, _PROJECTED_KEY, _USER_DEFINED = 2048, 3072, 32767  # From the GeoTIFF specification.
 _WIDENED = dict.fromkeys((1, 3, 5, 7), "<Q") | dict.fromkeys((2, 4, 6, 8), "<q") | dict.fromkeys((9, 10), "<d")
 
 
@@ -50,6 +51,8 @@ def _read(stream: IO[bytes], options: ReadOptions) -> Table:
         check_size(header.point_count, len(names))
         check_bytes(header.point_count * header.point_format.size)
         columns = [Column(np.empty(header.point_count), name=name) for name in names]
+        for column in columns[:2]:
+            column.unit = Unit(crs=_projection(header), axis=column.name)
         wanted, markers = wanted_classes(options.classes), _no_data(header)
         left_out, counts = np.empty(header.point_count, bool), np.zeros(CLASSES, np.int64)
         done = later = 0
@@ -75,6 +78,14 @@ def _read(stream: IO[bytes], options: ReadOptions) -> Table:
             f"All returns are read, and {later:,} are not the first of their pulse. Foliage reads as noise."
         )
     return table
+
+
+def _projection(header: Any) -> str:
+    """The well-known text of the file's projection, or else its EPSG code, or else nothing."""
+    texts = [record.string for record in header.vlrs.get("WktCoordinateSystemVlr")]
+    keys = {key.id: key.value_offset for record in header.vlrs.get("GeoKeyDirectoryVlr") for key in record.geo_keys}
+    code = keys.get(_PROJECTED_KEY, keys.get(_GEOGRAPHIC_KEY, 0))
+    return texts[0] if texts else f"EPSG:{code}" if 0 < code < _USER_DEFINED else ""
 
 
 def _no_data(header: Any) -> dict[str, float]:

@@ -12,7 +12,8 @@ from ..grids.container import container_table
 from ..grids.variables import Index, Variable
 from ..read_options import ReadOptions
 from ..table import Table
-from .conventions import declared_axis, is_flag_or_error, spread_coordinates
+from ..units import declared_unit
+from .conventions import declared_axis, declared_projection, in_projection, is_flag_or_error, spread_coordinates
 from .extras import library
 from .packing import has_other_sign, unpacked
 
@@ -92,11 +93,15 @@ def _variables(groups: dict[str, Any]) -> Iterator[Variable]:
             is_coordinate,
             declared_axis(array.attrs, is_coordinate),
             path in ancillary or is_flag_or_error(array.attrs) or "instance_dimension" in array.attrs,
+            declared_unit(array.attrs),
         )
         for path, (array, is_coordinate) in arrays.items()
         # UGRID lists the corners of each cell, in an array that is larger than the fields.
         if path not in edges and not str(array.attrs.get("cf_role", "")).endswith("_connectivity")
     }
+    projections = {declared_projection(arrays[path][0].attrs) for path in referred("grid_mapping") if path in arrays}
+    if len(projections) == 1:
+        variables = in_projection(variables, projections.pop())
     yield from variables.values()
     for path, variable in variables.items():
         yield from spread_coordinates(variables, variable, arrays[path][0].attrs, partial(nearest, path))

@@ -83,5 +83,5 @@ def _column(variable: Variable, title: str, shape: dict[str, int], options: Read
         column = typed_column(cells.ravel(), title, options, rows)
     else:
         column = typed_column(np.broadcast_to(cells, tuple(shape.values())).ravel(), title, options)
-    column.path = variable.path
+    column.path, column.unit = variable.path, variable.unit
     return column

@@ -1,17 +1,20 @@
 """Read a bare matrix as heights on a grid, and notice one that was meant so."""
 
+import re
+
 import numpy as np
 
 from ..._base import limits
 from ...protocol import FloatArray, InputError
 from ..columns import column_names, objection
-from ..dialects.cells import is_number
-from ..table import RASTER_ADVICE, Column, Table
+from ..dialects.cells import is_number, number
+from ..table import RASTER_ADVICE, Column, Table, quoted
 from ..values import check_numeric
 
 _NARROWEST = 8  # In fewer columns, a smooth record from a few sensors looks the same.
 _ALIKE = 0.8  # The median correlation of neighbours. It is near 0 between the inputs of a design.
 _GLANCE = 2_000
+_CORNER = re.compile(r"\s*(?:\\| / )\s*|(?<=\w\w)/(?=\w\w[^)\]]*$)")  # what parts the names of the two axes
 
 
 def raster_table(x: FloatArray, y: FloatArray, layers: dict[str, FloatArray], names: str = "x y") -> Table:
@@ -38,6 +41,31 @@ def as_raster(table: Table) -> Table:
     raster = raster_table(columns, rows[:, None], {"value": cells}, "column row")
     raster.notes = [*notes, "The matrix is read as a raster, with its cells counted from 0."]
     return raster
+
+
+def as_two_way(table: Table) -> Table:
+    """The cells of a lookup table, over the numbers in its first column and in its header."""
+    names = column_names(table)
+    first = next(j for j, column in enumerate(table.columns) if column.number_count)
+    side, *columns = [column for j, column in enumerate(table.columns) if j == first or (j > first and column.name)]
+    for j in range(first, len(names)):
+        if table.columns[j].text_count:
+            check_numeric(table, j, names[j])
+        if j > first and not table.columns[j].name and not table.columns[j].is_empty:
+            raise InputError(f"Column {j + 1} of the lookup table has no number above it.")
+    readings = ([number(column.name, mark) for column in columns] for mark in (table.decimal or "") + ".,")
+    across = np.array(next(steps for steps in readings if None not in steps), float)
+    corner = [] if is_number(side.name) else list(filter(None, _CORNER.split(side.name, maxsplit=1)))
+    down, along = corner + ["row", "column"][len(corner) :]
+    cells = np.column_stack([column.values for column in columns])
+    grid = raster_table(side.values[:, None], across, {"value": cells})
+    grid.columns[0].name, grid.columns[1].name, grid.decimal = down, along, table.decimal
+    grid.notes = [
+        *table.notes,
+        f"The file is read as a lookup table of {len(cells):,} by {len(across):,} cells, with {quoted(down)} down its "
+        f"first column and {quoted(along)} along its first row. --no-raster reads one sample a row.",
+    ]
+    return grid
 
 
 def refuse_raster(table: Table) -> None:

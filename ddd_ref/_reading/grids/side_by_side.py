@@ -40,6 +40,7 @@ def side_by_side(arrays: list[Variable], options: ReadOptions, is_ordered: bool)
         columns = _columns(variable.read(), title if len(arrays) > 1 else "", options)
         for column in columns:
             column.path = variable.path if len(columns) == 1 else ""
+            column.unit = variable.unit
             column.is_ancillary = variable.is_ancillary and not is_ordered
         table.columns += columns
         owners += [variable] * len(columns)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ...protocol import InputError, IntArray
-from ..dialects.cells import column_of, missing_words
+from ..dialects.cells import column_of, missing_words, stored_texts
 from ..dialects.decimal_mark import DecimalMark
 from ..dialects.layout import HEAD_ROWS
 from ..read_options import ReadOptions
@@ -33,7 +33,7 @@ def typed_column(cells: np.ndarray, name: str, options: ReadOptions, rows: IntAr
     marked = ((row, [c]) for row, c in enumerate(cells, 1) if isinstance(c, str) and ("." in c or "," in c))
     decimal.settle(row for _, row in zip(range(HEAD_ROWS), marked, strict=False))
     column = column_of(cells, decimal.mark or ".", missing_words(options), rows)
-    column.name = name
+    column.name, column.spelling = name, stored_texts(cells) if rows is None else None
     return column
 
 

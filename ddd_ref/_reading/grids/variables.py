@@ -9,10 +9,10 @@ from typing import Self
 import numpy as np
 
 from ...protocol import InputError
-from ..columns import folded
 from ..coordinates import direction
+from ..matching import folded
 from ..read_options import ReadOptions
-from ..table import check_bytes, listed, quoted
+from ..table import NO_UNIT, Unit, check_bytes, listed, quoted
 
 Index = tuple[int | slice, ...]
 WHOLE = slice(None)
@@ -46,6 +46,7 @@ class Variable:
     is_coordinate: bool = False
     axis: str | None = None
     describes_another: bool = False
+    unit: Unit = NO_UNIT
 
     @property
     def name(self) -> str:

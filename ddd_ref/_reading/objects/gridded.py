@@ -9,6 +9,7 @@ from ..._base.checks import check_limit
 from ...protocol import FloatArray, InputError, IntArray
 from ..grids.components import COMPONENTS_NOTE, lists_components
 from ..table import counted, listed, quoted
+from ..units import declared_unit
 from .series import Series, library, series_of
 
 
@@ -39,7 +40,9 @@ def _input_names(grid: Any, groups: Any) -> list[Any]:
 def _at(grid: Any, part: Any, rows: IntArray) -> Series:
     """What a coordinate, or another array on some of the axes, holds at each of the cells."""
     spread = part.variable.set_dims(dict(grid.sizes)).transpose(*grid.dims).values
-    return series_of(spread[np.unravel_index(rows, grid.shape)], "the DataArray", part.name)
+    return series_of(spread[np.unravel_index(rows, grid.shape)], "the DataArray", part.name)._replace(
+        unit=declared_unit(part.attrs)
+    )
 
 
 def _labels(whole: Any, grid: Any, groups: Any, rows: IntArray) -> Series | None:

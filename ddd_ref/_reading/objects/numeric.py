@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...protocol import FloatArray, InputError, IntArray
+from ..matching import two_spellings
 from ..table import quoted
 from .series import Series
 
@@ -96,7 +97,7 @@ def _typed(cells: np.ndarray) -> np.ndarray:
     return cells
 
 
-def _is_number(cell: Any) -> bool:
+def is_number(cell: Any) -> bool:
     try:
         float(cell)
     except (TypeError, ValueError, OverflowError):
@@ -106,11 +107,11 @@ def _is_number(cell: Any) -> bool:
 
 def _check_text(cells: np.ndarray, rows: IntArray, name: str, is_input: bool) -> None:
     """Only an input may be text. As in a file, one with over a tenth of numbers is a damaged column of numbers."""
-    is_number = np.fromiter(map(_is_number, cells), bool, len(cells))
+    are_numbers = np.fromiter(map(is_number, cells), bool, len(cells))
     is_text = np.fromiter((isinstance(cell, str | bytes) for cell in cells), bool, len(cells))
-    if is_input and is_number.mean() <= 0.1 and (is_number | is_text).all():
+    if is_input and are_numbers.mean() <= 0.1 and (are_numbers | is_text).all():
         return
-    first = int(np.argmin(is_number))
+    first = int(np.argmin(are_numbers))
     cure = "correct it, or make the column categorical" if is_input else "an output must be a number in every row"
     raise InputError(
         f"row {rows[first]} (counting from 0) of column {quoted(name)} is {quoted(str(cells[first]))}, "
@@ -121,7 +122,7 @@ def _check_text(cells: np.ndarray, rows: IntArray, name: str, is_input: bool) ->
 def _categories(cells: np.ndarray, order: list[Any] | None, name: str) -> Numeric:
     codes, labels = codes_of(cells, order)
     if len(labels) > max(len(cells) / 2, 2):
-        if all(map(_is_number, labels)):
+        if all(map(is_number, labels)):
             return Numeric(np.asarray(cells, float))
         raise InputError(
             f"column {quoted(name)} has {len(labels):,} different labels in {len(cells):,} rows, so it names rows "
@@ -142,10 +143,15 @@ def _known(
         return _categories(cells, None, name)
     if cells.dtype.kind == "c":
         raise InputError(f"column {quoted(name)} holds complex numbers; take their real part or their magnitude")
-    with contextlib.suppress(TypeError, ValueError, OverflowError):
-        return Numeric(np.asarray(cells, float))
-    _check_text(cells, rows, name, is_input)
-    return _categories(cells, None, name)
+    try:
+        numbers = np.asarray(cells, float)
+    except (TypeError, ValueError, OverflowError):
+        _check_text(cells, rows, name, is_input)
+        return _categories(cells, None, name)
+    if is_input and all(isinstance(cell, str) for cell in cells) and (pair := two_spellings(cells.tolist())):
+        note = f"Column {quoted(name)} is read as a category, as it holds both {pair[0]!r} and {pair[1]!r} as text."
+        return _categories(cells, None, name)._replace(note=note)
+    return Numeric(numbers)
 
 
 def numbers_of(column: Series, name: str, is_input: bool, clock: Clock | None = None) -> Numeric:

@@ -7,7 +7,8 @@ import numpy as np
 from ..._base import limits
 from ..._base.checks import check_limit, is_missing
 from ...protocol import BoolArray, InputError
-from ..table import listed
+from ..table import NO_UNIT, Unit, listed
+from ..units import declared_unit
 
 
 class Series(NamedTuple):
@@ -17,6 +18,7 @@ class Series(NamedTuple):
     cells: np.ndarray
     missing: BoolArray
     order: list[Any] | None = None
+    unit: Unit = NO_UNIT
 
 
 def library(data: Any) -> str:
@@ -75,7 +77,8 @@ def series_of(column: Any, what: str, name: Any = None) -> Series:
     if cells.ndim != 1:
         raise InputError(f"each column of {what} must have shape (n,), not {cells.shape}; flatten it with ravel()")
     missing = _blanks(cells) | np.ma.getmask(column) if np.ma.isMaskedArray(column) else _blanks(cells)
-    return Series(None if name in (None, "") else str(name), cells, missing, order)
+    unit = declared_unit(column.attrs) if library(column) == "xarray" else NO_UNIT
+    return Series(None if name in (None, "") else str(name), cells, missing, order, unit)
 
 
 def is_tuple_of_columns(data: Any) -> bool:

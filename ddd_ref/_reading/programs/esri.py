@@ -20,6 +20,7 @@ from .numbers import running_numbers
 _ENTRY = re.compile(
     r"\s*(ncols|nrows|[xy]ll(?:corner|cent(?:er|re))|cellsize|d[xy]|nodata(?:_value)?)\s+(\S+)\s*", re.I
 )
+_DEFAULT_NO_DATA = "-9999"  # What the format takes where the header declares none.
 _SINGLE_ROUNDING = 2.0**-24
 
 
@@ -48,13 +49,15 @@ def read_esri(source: Iterator[Block], options: ReadOptions) -> Table:
     cells = running_numbers(chain(first, lines), options, decimal)[0]
     if len(cells) != rows * columns:
         raise InputError(f"The grid has {len(cells):,} values, but its header says {rows:,.0f} by {columns:,.0f}.")
-    if (marker := number(header.get("nodata", ""), decimal)) is not None:
+    if (marker := number(header.get("nodata", _DEFAULT_NO_DATA), decimal)) is not None:
         # The header and the cells may have the marker in different precisions, and a huge one with fewer digits.
         tolerance = 1e-6 if abs(marker) > 1e30 else _SINGLE_ROUNDING
         cells[np.isclose(cells, marker, rtol=tolerance, atol=0)] = np.nan
     x, y = _centres(header, decimal, "x", int(columns)), _centres(header, decimal, "y", int(rows))
     table = raster_table(x, y[::-1, None], {"value": cells.reshape(len(y), len(x))})
     table.notes.append(f"The file is read as an ESRI grid of {len(y):,} by {len(x):,} cells.")
+    if "nodata" not in header and np.isnan(cells).any():
+        table.notes.append(f"The header has no NODATA_value, so the format's default of {_DEFAULT_NO_DATA} applies.")
     return table
 
 

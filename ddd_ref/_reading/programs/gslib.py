@@ -20,6 +20,7 @@ _GAP = re.compile(r"[\s,;]+")
 _GRID = re.compile(r"\d+\s+(\d+)\s+(\d+)\s+(\d+)(?:\s|$)|.*\((\d+)\s*x\s*(\d+)\s*x\s*(\d+)\)", re.A)
 _SGEMS = (-9966699, -9966700)  # No data in SGeMS, in full and rounded to six digits.
 _UNESTIMATED = -999  # kt3d and kb2d write this where too few samples are near.
+_KRIGED = re.compile(r"^estimate\b.*\n(?:estimation|kriging|variance)", re.I | re.M)  # an estimate, then its variance
 _LEAST, _GREATEST = -1e21, 1e30  # GSLIB's usual lower trimming limit, and a bound below the 1e31 of Geo-EAS.
 
 
@@ -74,7 +75,7 @@ def read_gslib(source: Iterator[Block], options: ReadOptions) -> Table:
 
 def _blank_no_data(table: Table) -> None:
     """No header declares no data in this format. Each program that writes it has a number of its own."""
-    is_kriged = [column.name for column in table.columns[-2:]] == ["Estimate", "EstimationVariance"]
+    is_kriged = bool(_KRIGED.search("\n".join(column.name for column in table.columns)))
     found: set[float] = set()
     for column in table.columns:
         if direction(column.name) not in ("x", "y"):

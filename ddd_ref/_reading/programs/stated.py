@@ -4,8 +4,8 @@ import re
 
 import numpy as np
 
-from ..columns import folded
 from ..coordinates import varies
+from ..matching import folded
 from ..table import Table
 
 _RESPONSE = re.compile(r"(?:response_fn|obj_fn|least_sq_term|nln_(?:in)?eq_con)(?:_\d+)?")

@@ -20,8 +20,10 @@ _START = re.compile(r"(?:title|filetype|variables)\s*=|zone\b.*=", re.I)
 _WORDS = re.compile(
     r"""\s*(?:["']|(?!nan\b|inf)[a-z][\w.]*\s*=|(?:zone|text|geometry|\w*auxdata|customlabels)\b)""", re.I
 )
-_NAME = re.compile(r""""([^"]*)"|'([^']*)'|([^\s,]+)""")
-_SETTING = re.compile(r'(\w+)\s*=\s*("[^"]*"|\([^)]*\)|[^\s,]+)')
+_QUOTED = r'"(?:\\"(?=.*")|[^"])*"'  # A backslash keeps a quote from closing the text.
+_NAME = re.compile(rf"{_QUOTED}|'[^']*'|[^\s,]+")
+_SETTING = re.compile(rf"(auxdata\s+)?([\w.]+)\s*=\s*({_QUOTED}|\([^)]*\)|[^\s,]+)", re.I)
+_TIDIER = 0.6  # Read as blocks, nodes that are given one a line are at least as rough and as spread as they were.
 _KEYWORD = re.compile(r"\s*(zone|text|geometry|(?:dataset|var)auxdata|customlabels|title|filetype|variables)\b", re.I)
 
 
@@ -46,9 +48,13 @@ def read_tecplot(source: Iterator[Block], options: ReadOptions) -> Table:
     zones: list[_Zone] = []
     for keyword, text, lines in _records(source):
         if keyword == "variables" and not zones:
-            names = [next(filter(None, found), "") for found in _NAME.findall(text.partition("=")[2])]
+            names = [_unquoted(name) for name in _NAME.findall(text.partition("=")[2])]
         if keyword in ("zone", "variables", "title", "filetype", "datasetauxdata"):
-            settings = {key.lower(): value.strip('"') for key, value in _SETTING.findall(text) if keyword == "zone"}
+            settings = {
+                key.lower(): _unquoted(value)
+                for auxiliary, key, value in _SETTING.findall(text)
+                if keyword == "zone" and not auxiliary
+            }
             if zone := _zone(settings, lines, len(names), len(zones) + 1, options):
                 zones.append(zone)
                 check_size(sum(len(zone.rows) for zone in zones), zone.rows.shape[1])
@@ -69,6 +75,10 @@ def read_tecplot(source: Iterator[Block], options: ReadOptions) -> Table:
         )
     state_positions(table, ALL)
     return table
+
+
+def _unquoted(text: str) -> str:
+    return text[1:-1].replace('\\"', '"') if len(text) > 1 and text[0] == text[-1] in "\"'" else text
 
 
 def _records(source: Iterator[Block]) -> Iterator[tuple[str, str, Iterator[tuple[int, str]]]]:
@@ -115,6 +125,11 @@ def _zone(
         )
     if not packing and (counts[:nodes] != width).any():
         raise InputError(f"The zone {quoted(title)} has not one node a line. Give it DATAPACKING=POINT or BLOCK.")
+    if not packing and _seems_blocked(values[: nodes * width], width):
+        raise InputError(
+            f"The zone {quoted(title)} does not say how it is packed, and its values seem to come variable by "
+            "variable. Give it DATAPACKING=BLOCK or POINT."
+        )
     is_block = packing.endswith("block")
     rows = values[: nodes * width].reshape((nodes, width), order="F" if is_block else "C")
     starts = np.arange(nodes) * (1 if is_block else width)
@@ -122,6 +137,21 @@ def _zone(
     time = settings.get("solutiontime", "0")
     moment = as_number(time, ".")
     return _Zone(title, time if moment is None else moment, rows, places)
+
+
+def _seems_blocked(values: FloatArray, width: int) -> bool:
+    """Whether the variables are clearly smoother, or less spread, if each is a run of the values.
+
+    Versions of Tecplot differ in the packing that they assume, and a block may have as many values a line as a node.
+    """
+    if len(values) < 2 * width * min(width, 3):
+        return False
+    with np.errstate(all="ignore"):
+        blocks, points = (
+            np.array([np.abs(np.diff(rows, axis=0)).sum(), rows.std(axis=0).sum()])
+            for rows in (values.reshape(width, -1).T, values.reshape(-1, width))
+        )
+    return bool((blocks < _TIDIER * points).any())
 
 
 def _nodes(settings: dict[str, str]) -> int | None:
