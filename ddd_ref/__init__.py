@@ -9,6 +9,7 @@ from ._api.model import Model
 from ._api.on_functions import diagnose_function
 from ._api.on_scales import sweep
 from ._api.on_tables import diagnose
+from ._api.reference import rates
 from ._api.validation import validate
 from ._results.interpolation import Convergence, Interpolation
 from ._results.prediction import Prediction
@@ -66,6 +67,7 @@ __all__ = [
     "fit",
     "interpolate",
     "load",
+    "rates",
     "sweep",
     "validate",
 ]

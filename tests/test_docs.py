@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import ddd_ref as ddd
-from ddd_ref._api import fitting, interpolation, on_functions, on_scales, on_tables
+from ddd_ref._api import fitting, interpolation, on_functions, on_scales, on_tables, reference
 from ddd_ref._cli import main
 from programs import finish, python, start
 
@@ -49,7 +49,7 @@ def test_examples(page, tmp_path, monkeypatch):
         assert (program, main(arguments)) == ("ddd-ref", 0), line
 
 
-@pytest.mark.parametrize("module", [fitting, interpolation, on_functions, on_scales, on_tables])
+@pytest.mark.parametrize("module", [fitting, interpolation, on_functions, on_scales, on_tables, reference])
 @pytest.mark.slow
 def test_docstring_examples(module):
     failed, attempted = doctest.testmod(module)

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from .._base.checks import as_points, as_values, real_number
 from .._geometry.linear import evaluate
+from .._method.algorithm import algorithm_2, algorithm_3
 from .._method.given import as_sizes, locate_given
-from .._method.rates import gradient_changes, mean_norm, rates, spacing_ratios, unit_scale, usable, value_changes
+from .._method.rates import spacing_ratios, unit_scale, usable
 from .._results.interpolation import Convergence, Interpolation
 from ..protocol import INSIDE, OUTSIDE, Backend, InputError
 
@@ -98,15 +99,9 @@ def convergence(
     if len(request.queries) == 0:
         raise InputError("queries is empty")
     unit = unit_scale(outputs)
-    value_change = value_changes(outputs / unit, location, request.in_chunks)
-    gradient_change = gradient_changes(request.points, outputs / unit, location, request.in_chunks)
-    counted = usable(location)
-    parts = (
-        mean_norm(value_change, counted[:-1], norm) * unit,
-        mean_norm(gradient_change, counted[:-1], norm) * unit * scale,
-        rates(value_change, counted, base, norm),
-        rates(gradient_change, counted, base, norm),
-    )
+    own = algorithm_2(outputs / unit, location, base, norm, request.in_chunks)
+    slopes = algorithm_3(request.points, outputs / unit, location, base, norm, request.in_chunks)
+    parts = own.difference * unit, slopes.difference * unit * scale, own.rate, slopes.rate
     if np.ndim(values) == 1:
         parts = (parts[0][:, 0], parts[1][:, 0], parts[2][:, 0], parts[3][:, 0])
-    return Convergence(*parts, 1 - counted.mean(axis=1))
+    return Convergence(*parts, 1 - usable(location).mean(axis=1))

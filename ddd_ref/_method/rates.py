@@ -1,4 +1,4 @@
-"""The paper's formulas: differences between successive interpolants, and the rates at which they shrink."""
+"""The terms of the paper's formulas: differences between successive interpolants, their norms, and spacings."""
 
 from collections.abc import Callable, Sequence
 
@@ -76,20 +76,6 @@ def spacing_ratios(sizes: Sequence[int], dim: int) -> FloatArray:
     A difference spans two sizes and has the geometric mean of their spacings.
     """
     return (np.array(sizes[2:]) / np.array(sizes[:-2])) ** (1 / (2 * dim))
-
-
-def paired_differences(change: FloatArray, counted: BoolArray, norm: float) -> FloatArray:
-    """The coarse and the fine difference of each rate, both over the queries with a value at all three levels."""
-    shared = counted[: len(change) - 1]
-    return np.stack([mean_norm(change[:-1], shared, norm), mean_norm(change[1:], shared, norm)])
-
-
-def rates(change: FloatArray, counted: BoolArray, base: FloatArray, norm: float) -> FloatArray:
-    """Order of convergence between successive differences: 2 if resolved, 0 for noise. ``(levels - 2, k)``."""
-    coarse, fine = paired_differences(change, counted, norm)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        rate = np.log(coarse / fine) / np.log(base)[:, None]
-    return np.where(np.isfinite(rate), rate, np.nan)
 
 
 def unit_scale(values: FloatArray) -> FloatArray:

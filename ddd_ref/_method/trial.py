@@ -1,4 +1,4 @@
-"""One trial: the paper's Algorithms 2 to 4, on one shuffle of a table or one draw of a function."""
+"""One trial: locate the queries in one shuffle of a table or one draw of a function, and measure its rates."""
 
 import threading
 from dataclasses import dataclass
@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.seeds import stream
-from .._geometry.coordinates import EPSILON, bounding_box
 from .._geometry.linear import values_at
 from ..protocol import Backend, FloatArray, IntArray, Location
+from .algorithm import algorithm_2, algorithm_3, shrinking
+from .controls import BOWL, NOISE, SMOOTH, known_outputs, rounding_floor
 from .meshes import Locator
 from .normalisation import Normalisation
 from .queries import FixedQueries, Queries
-from .rates import gradient_changes, mean_norm, paired_differences, rates, unit_scale, usable, value_changes
+from .rates import mean_norm, unit_scale, usable
 from .sources import Draw, Source, TableSource
 
 Outcome = dict[str, FloatArray]
@@ -50,22 +51,6 @@ class Plan:
         return queries, None if cells is None else cells[rng.integers(len(cells), size=len(queries))]
 
 
-def _rounding_floor(values: FloatArray, normalisation: Normalisation) -> FloatArray:
-    """For each output, the difference that rounding alone could cause on a plane."""
-    lowest, highest = bounding_box(values).T
-    by_slope = 1e-12 + 100 * normalisation.rounding().sum()
-    return 100 * EPSILON * np.maximum(highest, -lowest) + by_slope * (highest - lowest)
-
-
-def _known_outputs(points: FloatArray, rng: np.random.Generator) -> FloatArray:
-    """A bowl, a saddle and noise. On the same simplices, they show what these points can tell."""
-    known, dim = np.empty((len(points), 3)), points.shape[1]
-    known[:, 0] = np.einsum("ij,ij,j->i", points, points, 1 + np.arange(dim) / dim)
-    known[:, 1] = np.einsum("ij,ij->i", points[:, 1:], points[:, :-1]) if dim > 1 else known[:, 0]
-    known[:, 2] = rng.standard_normal(len(points))
-    return known
-
-
 def used_rows(location: Location) -> tuple[IntArray, Location]:
     """The rows that are vertices, and the location among those alone."""
     rows, renumbered = np.unique(location.vertices, return_inverse=True)
@@ -86,30 +71,28 @@ def measured(
 
     ``pooled`` adds what it takes to make one rate of all trials' differences.
     """
-    counted, unit, base = usable(location), unit_scale(values), plan.base[part]
+    counted, unit, base, norm = usable(location), unit_scale(values), plan.base[part], plan.norm
     scaled = values / unit
-    floor = _rounding_floor(scaled, plan.normalisation)
-    change, gradient_change = value_changes(scaled, location), gradient_changes(points, scaled, location)
-    difference = mean_norm(change, counted[:-1], plan.norm)
-    signal = np.where((difference[:-1] > floor) & (difference[1:] > floor), 1.0, np.nan)
-    known_change = value_changes(_known_outputs(points, rng), location)
+    own, slopes = algorithm_2(scaled, location, base, norm), algorithm_3(points, scaled, location, base, norm)
+    known = algorithm_2(known_outputs(points, rng), location, base, norm)
+    floor = rounding_floor(scaled, plan.normalisation)
+    signal = np.where((own.difference[:-1] > floor) & (own.difference[1:] > floor), 1.0, np.nan)
     outcome = {
         "outside": 1 - counted.mean(axis=1),
-        "difference": difference * unit,
+        "difference": own.difference * unit,
         "floor": floor * unit,
-        "rate": rates(change, counted, base, plan.norm) * signal,
-        "gradient_rate": rates(gradient_change, counted, base, plan.norm) * signal,
-        "smooth_rate": rates(known_change[:, :2], counted, base, plan.norm),
-        "noise_difference": mean_norm(known_change[:, 2:], counted[:-1], plan.norm),
+        "rate": own.rate * signal,
+        "gradient_rate": slopes.rate * signal,
+        "smooth_rate": known.rate[:, SMOOTH],
+        "noise_difference": known.difference[:, NOISE],
     }
     if pooled:
-        outcome["pairs"] = paired_differences(change, counted, plan.norm) * unit
-        outcome["gradient_pairs"] = paired_differences(gradient_change, counted, plan.norm) * unit
-        outcome["bowl_pairs"] = paired_differences(known_change[:, :1], counted, plan.norm)
+        outcome |= {"pairs": own.pairs * unit, "gradient_pairs": slopes.pairs * unit}
+        outcome["bowl_pairs"] = known.pairs[..., BOWL]
     if truth is not None:
         error = np.abs(values_at(scaled, location.vertices, location.weights) - truth / unit).transpose(0, 2, 1)
-        outcome["error"] = mean_norm(error, counted, plan.norm) * unit
-        outcome["error_rate"] = rates(error[1:], counted[1:], base, plan.norm) * signal
+        outcome["error"] = mean_norm(error, counted, norm) * unit
+        outcome["error_rate"] = shrinking(error[1:], counted[1:], base, norm).rate * signal
     return outcome
 
 

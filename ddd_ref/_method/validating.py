@@ -18,8 +18,9 @@ from .._geometry.referee import CERTIFIED, DOUBTFUL, WRONG, Grades, judge
 from .._geometry.registry import backend_names, check_can_run, get_backend, make_ready
 from .._results.scorecard import BackendCheck, Validation
 from ..protocol import INSIDE, OUTSIDE, Backend, BackendError, FloatArray, InputError, Location, Request
+from .algorithm import algorithm_2
 from .queries import sobol
-from .rates import rates, spacing_ratios, unit_scale, usable, value_changes
+from .rates import spacing_ratios, unit_scale
 
 _QUERIES = 500
 # On more points than this, one of the slower backends takes minutes.
@@ -70,11 +71,10 @@ def _compare(
 
     def figures(location: Location) -> list[FloatArray]:
         vertices = location.vertices[both]
-        change = value_changes(values / unit_scale(values), location)
         return [
             values_at(values, vertices, location.weights[both]),
             gradients_on(request.points, values, vertices) * scale,
-            rates(change, usable(location), base, 2.0) if len(base) else np.empty(0),
+            algorithm_2(values / unit_scale(values), location, base, 2.0).rate if len(base) else np.empty(0),
         ]
 
     with np.errstate(all="ignore"):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ddd_ref as ddd
-from brief import output_of, slow
+from brief import slow
 from studies.awkward import grid, uniform
 
 
@@ -14,8 +14,8 @@ def all_rates(name, generator, dim, size):
     rng = np.random.default_rng(7)
     points = generator(rng, size, dim)
     values = np.sin(points @ np.arange(1, dim + 1)) + rng.random(size) / 100
-    found = output_of(points, values, trials=3, query_count=64, backend=name, rng=5)
-    return np.array([[level.trial_rates, level.trial_gradient_rates] for level in found.levels[2:]], float)
+    (levels,) = ddd.rates(points, values, trials=3, query_count=64, backend=name, rng=5)
+    return np.array([[level.trial_rates, level.trial_gradient_rates] for level in levels[2:]], float)
 
 
 @pytest.mark.parametrize("generator", [uniform, grid])
