@@ -8,6 +8,8 @@ from typing import Any
 
 import numba
 
+from ._linking import only_for_linking
+
 # Kernels allocate nothing, so they run without reference counting, which would dominate their time.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 INLINED: Any = {"forceinline": True, "no_cpython_wrapper": True}
@@ -19,12 +21,7 @@ _STAMP = hashlib.sha256(_SOURCES + (numba.__version__ + sys.version).encode()).h
 
 def step(function: Callable[..., Any]) -> Any:
     """A part of a kernel, called only from other kernels and inlined there."""
-    return numba.njit(**_OPTIONS, **INLINED)(function)
-
-
-def stage(function: Callable[..., Any]) -> Any:
-    """A step that calls large steps. It is pasted in before compiling, or they would be optimised once more."""
-    return numba.njit(inline="always", **_OPTIONS)(function)
+    return only_for_linking(function, _OPTIONS | INLINED)
 
 
 def kernel(function: Callable[..., Any]) -> Any:

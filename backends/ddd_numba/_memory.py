@@ -36,7 +36,7 @@ class Memory(NamedTuple):
 
 
 def new_memory(dim: int, used: bool) -> Memory:
-    """One that is not used has no room."""
+    """It serves one set of points, from call to call. One that is not used has no room."""
     room = _ROOM * used
     return Memory(
         counts=np.zeros(2, np.intp),
@@ -44,18 +44,16 @@ def new_memory(dim: int, used: bool) -> Memory:
         neighbours=np.empty(room * _CORNERS, np.int32),
         sole=np.empty(room, np.bool_),
         keys=np.empty(room, np.uint64),
-        facets=np.empty(used << _HASH_BITS, np.int32),
-        planes=np.empty((dim + 1) * WIDTH),
+        facets=np.full(used << _HASH_BITS, NOTHING, np.int32),
+        planes=np.zeros((dim + 1) * WIDTH),
     )
 
 
 @step
-def forget(memory: Memory) -> None:
-    memory.counts[0] = memory.counts[1] = 0
+def _forget_simplices(memory: Memory) -> None:
+    memory.counts[0] = 0
     for slot in range(len(memory.facets)):
         memory.facets[slot] = NOTHING
-    for at in range(len(memory.planes)):
-        memory.planes[at] = 0.0
 
 
 @step
@@ -85,7 +83,7 @@ def _link(memory: Memory, simplex: int, dim: int) -> int:
 def remember_simplex(memory: Memory, rows: IntArray, sole: bool) -> int:
     """Store a simplex with sorted rows, and return its number."""
     if memory.counts[0] == len(memory.keys):
-        forget(memory)
+        _forget_simplices(memory)
     simplex = memory.counts[0]
     memory.sole[simplex], memory.keys[simplex] = sole, 0
     for k in range(len(rows)):

@@ -5,10 +5,11 @@ import numpy as np
 from ddd_ref.protocol import INSIDE, OUTSIDE, UNDECIDED, FloatArray, Location
 
 from ._basis import refine_ball
-from ._compile import kernel, stage, step
+from ._compile import kernel, step
 from ._determinants import sort_rows, weigh, write_answer
 from ._lanes import WIDTH
-from ._memory import NOTHING, forget, is_cut_off, recall, remember_plane, remember_simplex
+from ._memory import NOTHING, is_cut_off, recall, remember_plane, remember_simplex
+from ._references import by_reference
 from ._tree.index import Index
 from ._tree.search import find_deepest
 from ._tree.sweep import count_query, rest_from_sweeps
@@ -42,7 +43,7 @@ def _head_for(level: Level, work: Work, queries: FloatArray, i: int, nudge: floa
         work.search.query[j] = queries[i, j] + nudge * (level.interior[j] - queries[i, j])
 
 
-@stage
+@step
 def _decide(
     index: Index, level: Level, work: Work, queries: FloatArray, i: int, earlier: Location, answer: Location
 ) -> int:
@@ -91,7 +92,7 @@ def _weigh_again(level: Level, work: Work, queries: FloatArray, i: int, answer: 
         write_answer(answer, i, work.basis.rows, 0, weights)
 
 
-@stage
+@step
 def _remember(index: Index, level: Level, work: Work, status: int, last: int) -> int:
     """Keep what the walk has just proved. Returns the simplex to try first for the next query."""
     basis, search, dim = work.basis, work.search, len(level.tolerance)
@@ -113,8 +114,8 @@ def _remember(index: Index, level: Level, work: Work, status: int, last: int) ->
     return last
 
 
-@kernel
-def walk_queries(
+@step
+def _walk_each(
     index: Index,
     level: Level,
     work: Work,
@@ -124,9 +125,7 @@ def walk_queries(
     earlier: Location,
     answer: Location,
 ) -> None:
-    """Fill ``answer`` from ``start`` to ``stop``. Both it and ``earlier``, the previous size's, are for one level."""
     memory, last = work.memory, NOTHING
-    forget(memory)
     for i in range(start, stop):
         known = False
         if last != NOTHING:
@@ -143,3 +142,19 @@ def walk_queries(
             _weigh_again(level, work, queries, i, answer)
         if level.remembers and not known and status != UNDECIDED:
             last = _remember(index, level, work, status, last)
+
+
+@kernel
+def walk_queries(
+    index: Index,
+    level: Level,
+    work: Work,
+    queries: FloatArray,
+    start: int,
+    stop: int,
+    earlier: Location,
+    answer: Location,
+) -> None:
+    """Fill ``answer`` from ``start`` to ``stop``. Both it and ``earlier``, the previous size's, are for one level."""
+    shared = by_reference(index), by_reference(level), by_reference(work)
+    _walk_each(*shared, queries, start, stop, by_reference(earlier), by_reference(answer))

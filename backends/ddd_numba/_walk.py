@@ -20,7 +20,7 @@ from ._basis import (
     swap_in,
 )
 from ._candidates import Candidates, add_found, copy_candidate, deepest, new_candidates
-from ._compile import stage, step
+from ._compile import step
 from ._lanes import WIDTH
 from ._memory import Memory, new_memory
 from ._tree.index import Index
@@ -109,7 +109,7 @@ def _length(vector: FloatArray, dim: int) -> float:
     return np.sqrt(square)
 
 
-@stage
+@step
 def _gather(index: Index, level: Level, work: Work) -> tuple[int, float]:
     """Take the points nearest to ``middle`` as candidates. Returns their count, and the radius that they cover."""
     dim = len(work.middle)
@@ -169,7 +169,7 @@ def _highest_price(basis: Basis, level: Level) -> float:
     return level.radius * (_HIGHEST_IDLE_PRICE if props_are_idle(basis, level.tolerance) else _HIGHEST_PRICE)
 
 
-@stage
+@step
 def _empty_the_ball(index: Index, level: Level, work: Work, count: int, covered: float, price: float) -> int:
     """Walk until the ball is empty, which proves the simplex, or until a plane cuts the query off."""
     basis, dim = work.basis, len(work.middle)
@@ -198,7 +198,7 @@ def _empty_the_ball(index: Index, level: Level, work: Work, count: int, covered:
     return UNDECIDED
 
 
-@stage
+@step
 def walk(index: Index, level: Level, work: Work, resume: bool) -> int:
     """Walk to ``search.query``. To ``resume`` is to start from the basis, which must already hold the query."""
     basis = work.basis

@@ -14,6 +14,7 @@ from ddd_ref.protocol import FloatArray
 
 from .._compile import kernel, step
 from .._lanes import WIDTH, item, largest, load, prefetch, smallest, store
+from .._references import by_reference
 from .sieve import Sieve, copy_to_sieve
 
 Int32Array = NDArray[np.int32]
@@ -200,9 +201,8 @@ def _clear(index: Index, node: int, dim: int) -> None:
         store(index.boxes, row + WIDTH, -np.inf)
 
 
-@kernel
-def fill_index(points: FloatArray, bounds: FloatArray, index: Index, sorter: _Sorter) -> bool:
-    """Build the tree. False if it needs more slots than the index has."""
+@step
+def _fill(points: FloatArray, bounds: FloatArray, index: Index, sorter: _Sorter) -> bool:
     size, dim = points.shape
     for j in range(dim):
         index.boxes[2 * WIDTH * j], index.boxes[2 * WIDTH * j + WIDTH] = bounds[j, 0], bounds[j, 1]
@@ -213,7 +213,7 @@ def fill_index(points: FloatArray, bounds: FloatArray, index: Index, sorter: _So
     nodes, waiting = 1, 1
     while waiting:
         waiting -= 1
-        slot = sorter.crowded[waiting]
+        slot = np.int64(sorter.crowded[waiting])
         start, count = np.int64(index.first[slot]), np.int64(index.size[slot])
         bits = 3
         while _LEAF << bits < count and bits < _MOST_BITS:
@@ -246,3 +246,9 @@ def fill_index(points: FloatArray, bounds: FloatArray, index: Index, sorter: _So
             nodes += width
         _adopt(index, slot, level, dim)
     return True
+
+
+@kernel
+def fill_index(points: FloatArray, bounds: FloatArray, index: Index, sorter: _Sorter) -> bool:
+    """Build the tree. False if it needs more slots than the index has."""
+    return _fill(points, bounds, by_reference(index), by_reference(sorter))

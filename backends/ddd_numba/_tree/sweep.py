@@ -7,7 +7,7 @@ candidates tie exactly, and a walk that meets such a tie starts again without sw
 
 import numpy as np
 
-from .._compile import stage, step
+from .._compile import step
 from .._lanes import PAIRS, WIDTH, first_lane, item, less, prefetch
 from .index import CACHED, Index
 from .search import Search, aim_sieve, box_scores, find_deepest, worst_of
@@ -142,7 +142,7 @@ def _sweep(index: Index, search: Search, limit: float, most: int) -> tuple[int, 
     return found, limit
 
 
-@stage
+@step
 def find_in_ball(index: Index, search: Search, limit: float, most: int) -> tuple[int, float]:
     """As ``find_deepest`` with a curvature of 1, but the points come in any order."""
     swept = _sweep(index, search, limit, most)
