@@ -147,11 +147,14 @@ class Backend(ABC):
         The numbers of inputs that it handles.
     self_checked : bool
         True only if it proves each answer to the referee's standard. Otherwise the core checks them all.
+    compile_seconds : float
+        About how long ``prepare`` takes when it ``needs_compiling``. ``auto`` counts that, and tells the user.
     """
 
     name: str
     dimensions: range = range(1, 21)
     self_checked: bool = False
+    compile_seconds: float = 30.0
 
     @abstractmethod
     def locate(self, request: Request) -> Location:

@@ -61,6 +61,7 @@ def _locate_among(request: Request, rows: IntArray, answer: Location) -> None:
 class DelaunaySparseBackend(Backend):
     name = "delaunaysparse"
     dimensions = range(2, 21)  # With one input the library returns intervals that have samples inside.
+    compile_seconds = 10.0
 
     def version(self) -> str:
         return _library.version()

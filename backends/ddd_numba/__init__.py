@@ -1,6 +1,7 @@
 """The ``numba`` backend: a walk to each query's simplex with a spatial index, and no mesh."""
 
 import functools
+import gc
 
 import numpy as np
 
@@ -23,6 +24,8 @@ def _missing() -> str | None:
 @functools.cache
 def _warm_up() -> None:
     ends = np.array([[0.0], [1.0]])
+    was_collecting = gc.isenabled()
+    gc.disable()  # Searching the compiler's many objects for garbage would add a tenth to its time.
     try:
         from ._locate import evaluate, locate
 
@@ -33,11 +36,15 @@ def _warm_up() -> None:
             f"Numba could not compile or load the walk ({repr(error)[:200]}); if its cache is damaged or full, "
             "set NUMBA_CACHE_DIR to another folder"
         ) from error
+    finally:
+        if was_collecting:
+            gc.enable()
 
 
 class NumbaBackend(Backend):
     name = "numba"
     self_checked = True
+    compile_seconds = 15.0
 
     def version(self) -> str:
         import numba

@@ -6,6 +6,7 @@ import logging
 
 from .._base.threads import interruptible
 from ..protocol import Backend, BackendError
+from . import waiting
 
 logger = logging.getLogger("ddd_ref")
 
@@ -52,10 +53,14 @@ def check_can_run(backend: Backend, dim: int, samples: int, at_once: int = 1) ->
 
 def make_ready(backend: Backend) -> None:
     if backend.needs_compiling():
-        logger.info(
-            "Compiling the %s backend. This takes about a minute, and the result is cached.",
+        # Where nobody has set a level, as in a notebook, only a warning is shown. The wait would look like a hang.
+        logger.log(
+            logging.INFO if logger.level else logging.WARNING,
+            "Compiling the %s backend. This takes about %.0f seconds, and the result is cached.",
             backend.name,
+            backend.compile_seconds,
         )
+        waiting.clear(backend.name)
         interruptible(backend.prepare)
     else:
         backend.prepare()

@@ -97,7 +97,7 @@ def fit_columns(
         table = laid_out(points, values, rng, options, origin)
     except TooFewSamples as error:
         raise TooFewSamples(f"{error}. A model needs as many, to measure its error") from None
-    work = table.workload(backend)
+    work = table.workload(backend).kept()
     if not linear:
         work = work._replace(dim=min(max(work.dim, 2), _MESHED_INPUTS), calls=100, at_once=1)
     return with_backend(backend, work, lambda chosen: _fitted(table, points.names, table.run(chosen), linear))

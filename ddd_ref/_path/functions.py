@@ -133,7 +133,7 @@ def diagnose_boxes(
         settings=settings,
         seed=seed,
     )
-    work = schedule.workload(sizes[-1], execution.threads)
+    work = schedule.workload(sizes[-1], execution)
     return with_backend(
         backend,
         work,

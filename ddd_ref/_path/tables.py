@@ -53,7 +53,7 @@ class Table(NamedTuple):
 
     def workload(self, backend: str | Backend) -> Workload:
         layout = self.view.layout
-        work = self.view.schedule.workload(len(layout.points), self.execution.threads)
+        work = self.view.schedule.workload(len(layout.points), self.execution)
         if layout.is_wide:
             return work._replace(dim=_REDUCED_INPUTS if backend == "auto" else limits.DIMENSIONS)
         # Every backend serves for one input, if that is all that is left of several.

@@ -2,13 +2,15 @@
 
 import threading
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
 from .._base.checks import TooFewSamples, thread_count
-from .._base.settings import Settings, digest
+from .._base.settings import Execution, Settings, digest
 from .._base.threads import interruptible
+from .._execution.checkpoint import saved_identity
 from .._geometry.choice import Workload
 from .._geometry.coordinates import sides
 from .._geometry.locating import check_answer_size
@@ -25,6 +27,8 @@ from .._structure.nearby import effective_count, some_rows
 from ..protocol import Backend, FloatArray
 
 T = TypeVar("T")
+
+_USUAL_TRIALS = 24  # Where their number is automatic, most tables stop after the first or the second round.
 
 
 class Schedule(NamedTuple):
@@ -59,11 +63,14 @@ class Schedule(NamedTuple):
             backend=backend,
         )
 
-    def workload(self, samples: int, threads: int | None) -> Workload:
+    def workload(self, samples: int, execution: Execution) -> Workload:
         dim, trials, count = len(self.boxes[0]), self.settings.trials, self.queries.size
         check_answer_size(len(self.sizes), count, dim)
-        calls = len(self.sizes) * trials + 9  # The error and the map take nine more.
-        return Workload(dim, samples, count, calls, tasks_at_once(samples, dim, trials, thread_count(threads)))
+        expected = _USUAL_TRIALS if self.settings.is_automatic("trials") else trials
+        calls = expected * sum(self.sizes) / max(self.sizes, default=1) + 9  # The error and the map take nine more.
+        at_once = tasks_at_once(samples, dim, trials, thread_count(execution.threads))
+        saved = None if execution.checkpoint is None else saved_identity(Path(execution.checkpoint))
+        return Workload(dim, samples, count, calls, at_once, str(saved.get("backend")) if saved else None)
 
 
 class View(NamedTuple):

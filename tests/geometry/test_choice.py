@@ -1,12 +1,16 @@
+import itertools
 import json
 
 import numpy as np
 import pytest
 
 import ddd_ref as ddd
+from ddd_delaunaysparse import DelaunaySparseBackend
 from ddd_numba import NumbaBackend
 from ddd_ref._cli import main, speeds
+from ddd_ref._geometry import choice
 from ddd_ref._geometry.choice import Cell, Workload, saved_table, table_text, with_backend
+from programs import python
 
 
 @pytest.fixture(autouse=True)
@@ -23,12 +27,66 @@ def test_the_shipped_table_picks_the_walk(dim):
     assert chosen(dim, 20_000, 1024) == "numba"
 
 
-def test_a_tiny_job_is_not_worth_a_compile(monkeypatch):
-    monkeypatch.setattr(NumbaBackend, "needs_compiling", lambda self: True)
-    assert chosen(2, 200, 10) in ("scipy", "delaunaysparse")
-    assert chosen(2, 138_632, 1024, 19) == "numba"
-    assert chosen(2, 2000, 1024, 600) == "numba"
-    assert chosen(1, 200, 10) == "numba"
+@pytest.fixture
+def cold(monkeypatch):
+    """Numba's code is not cached, until it is prepared. The Fortran library is absent."""
+    monkeypatch.setattr(DelaunaySparseBackend, "missing", lambda self: "is absent")
+    monkeypatch.setattr(NumbaBackend, "needs_compiling", lambda self: not compiles)
+    monkeypatch.setattr(NumbaBackend, "prepare", lambda self: compiles.append(1))
+    compiles = []
+    return compiles
+
+
+def small_table(numbers):
+    points = np.random.default_rng(0).random((400, numbers))
+    return points, np.sin(3 * points).sum(axis=1)
+
+
+@pytest.mark.parametrize("work", [(2, 138_632, 1024, 19), (2, 2000, 1024, 600), (5, 400, 1024, 50), (1, 200, 10)])
+def test_a_large_job_is_worth_a_compile_which_one_line_announces(cold, caplog, work):
+    assert chosen(*work) == "numba"
+    assert caplog.messages == ["Compiling the numba backend. This takes about 15 seconds, and the result is cached."]
+
+
+def test_a_small_diagnosis_is_not_worth_a_compile(cold, caplog):
+    assert ddd.diagnose(*small_table(2), rng=0).backend == "scipy"
+    assert (chosen(2, 200, 10), cold, caplog.messages) == ("scipy", [], [])
+
+
+def test_a_linear_model_keeps_the_fastest_backend(cold):
+    ddd.fit(*small_table(2), linear=True, trials=2, rng=0)
+    assert cold
+
+
+@pytest.mark.parametrize("cache", ["writable", "damaged", "a file"])
+def test_a_user_who_comes_back_ends_on_the_fastest(cold, monkeypatch, tmp_path, cache):
+    if cache == "damaged":
+        (tmp_path / "waiting.json").write_text('{"numba": "long"}')
+    if cache == "a file":
+        (tmp_path / "file").touch()
+        monkeypatch.setenv("DDD_REF_CACHE", str(tmp_path / "file"))
+    monkeypatch.setattr(choice.time, "perf_counter", itertools.count(0, 4).__next__)  # Each job takes 4 seconds.
+    assert [chosen(2, 200, 10) for _ in range(6)] == ["scipy"] * 4 + ["numba"] * 2
+    cold.clear()  # As after an upgrade
+    assert chosen(2, 200, 10) == "scipy"
+
+
+def test_the_wait_adds_up_from_process_to_process(cold):
+    python("from ddd_ref._geometry import waiting; waiting.add('numba', 20.0)")
+    assert chosen(2, 200, 10) == "numba"
+
+
+def test_a_run_that_began_before_the_compile_resumes_after_it(cold, tmp_path):
+    def stop(done, total):
+        if done == 2:
+            raise KeyboardInterrupt
+
+    options = {"trials": 4, "rng": 0, "threads": 1}
+    with pytest.raises(KeyboardInterrupt):
+        ddd.rates(*small_table(2), checkpoint=tmp_path / "run", progress=stop, **options)
+    cold.append(1)
+    resumed = ddd.rates(*small_table(2), checkpoint=tmp_path / "run", **options)
+    assert resumed == ddd.rates(*small_table(2), backend="scipy", **options)
 
 
 def test_auto_tries_another_backend_but_a_named_one_does_not(monkeypatch):
