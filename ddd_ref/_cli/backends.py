@@ -7,7 +7,7 @@ from .._base.files import writable_folder, write_whole
 from .._base.text import aligned, number
 from .._geometry.choice import Cell, saved_table, table_text
 from .._geometry.registry import backend_names, dimensions_text, get_backend
-from .._method.validating import validate_columns
+from .._path.validating import validate_columns
 from .._reading import read_queries
 from .._results.result import json_text
 from ..protocol import BackendError

@@ -3,21 +3,20 @@
 import functools
 import time
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checks import Columns, as_queries, as_values, thread_count, whole_number
-from .._base.seeds import as_seed, stream
+from .._base.seeds import stream
 from .._base.threads import interruptible
 from .._geometry.coordinates import Frame, checked_box, flat_direction, sides
 from .._geometry.linear import gradients_on, values_at
 from .._geometry.locating import ask, check_answer_size, copy_answers, settle
 from .._geometry.referee import CERTIFIED, DOUBTFUL, WRONG, Grades, judge
-from .._geometry.registry import backend_names, check_can_run, get_backend, make_ready
-from .._results.scorecard import BackendCheck, Validation
-from ..protocol import INSIDE, OUTSIDE, Backend, BackendError, FloatArray, InputError, Location, Request
+from .._results.scorecard import BackendCheck
+from ..protocol import INSIDE, OUTSIDE, Backend, BackendError, FloatArray, InputError, IntArray, Location, Request
 from .algorithm import algorithm_2
 from .queries import sobol
 from .rates import spacing_ratios, unit_scale
@@ -25,6 +24,17 @@ from .rates import spacing_ratios, unit_scale
 _QUERIES = 500
 # On more points than this, one of the slower backends takes minutes.
 MOST_SAMPLES = 10_000
+_MOST_SHOWN = 5  # wrong queries
+
+
+class Question(NamedTuple):
+    """What every backend is asked. Only the ``request`` is in the backends' frame."""
+
+    rows: IntArray  # of the table, in the order of the request's points
+    values: FloatArray  # at those rows
+    queries: FloatArray
+    request: Request
+    scale: float  # from the caller's lengths to those of the request
 
 
 class _Answer(NamedTuple):
@@ -60,9 +70,8 @@ def _largest(differences: FloatArray) -> float | None:
     return float(finite.max()) if finite.size else None
 
 
-def _compare(
-    name: str, answer: _Answer, reference: Location, request: Request, values: FloatArray, scale: float
-) -> BackendCheck:
+def _compare(name: str, answer: _Answer, reference: Location, question: Question) -> BackendCheck:
+    _, values, queries, request, scale = question
     own, certified = answer.location, answer.grades == CERTIFIED
     both = (own.status == INSIDE) & (reference.status == INSIDE)
     same_simplex = (np.sort(own.vertices) == np.sort(reference.vertices)).all(axis=2)
@@ -81,7 +90,11 @@ def _compare(
         value, gradient, rate = (_largest(a - b) for a, b in zip(figures(own), figures(reference), strict=True))
     counts = [certified, identical, certified & ~identical, answer.grades == DOUBTFUL, answer.grades == WRONG]
     certain, same, ties, settled, wrong = (int(mask.sum()) for mask in counts)
-    return BackendCheck(name, None, certain, same, ties, settled, wrong, value, gradient, rate, answer.seconds)
+    return BackendCheck(
+        *(name, None, certain, same, ties, settled, wrong, value, gradient, rate, answer.seconds),
+        wrong_queries=queries[(answer.grades == WRONG).any(axis=0)][:_MOST_SHOWN].tolist(),
+        failed=wrong > 0,
+    )
 
 
 def _default_queries(points: FloatArray, bounds: FloatArray, rng: np.random.Generator) -> FloatArray:
@@ -92,20 +105,17 @@ def _default_queries(points: FloatArray, bounds: FloatArray, rng: np.random.Gene
     return bounds[:, 0] + np.concatenate([sobol(dim, _QUERIES // 2, rng) * sides(bounds), between])
 
 
-def validate_columns(
+def question_about(
     table: Columns,
     queries: ArrayLike | None,
     values: ArrayLike | None,
-    backends: Sequence[str | Backend] | None,
     max_samples: int,
     threads: int | None,
-    rng: Any,
-) -> Validation:
-    (size, dim), bounds, random = table.array.shape, checked_box(table), stream(as_seed(rng), "validate")
+    seed: int,
+) -> Question:
+    """The rows and their order depend on the seed alone, so a query can be put again by itself."""
+    (size, dim), bounds, random = table.array.shape, checked_box(table), stream(seed, "validate")
     rows = random.permutation(size)[: whole_number(max_samples, "max_samples", dim + 1)]
-    notes = [f"A random {len(rows):,} of the {size:,} points were used, to keep the slower backends quick."] * (
-        len(rows) < size
-    )
     points = table.array[rows]
     if values is None:
         outputs = (((points - bounds.mean(axis=1)) / sides(bounds)) ** 2).sum(axis=1, keepdims=True)
@@ -120,27 +130,28 @@ def validate_columns(
     ]
     check_answer_size(len(sizes), len(asked), dim)
     frame = Frame.around(bounds)
-    request = frame.request(points, asked, sizes, thread_count(threads))
+    return Question(rows, outputs, asked, frame.request(points, asked, sizes, thread_count(threads)), frame.scale)
 
-    named = [backends] if isinstance(backends, str | Backend) else backends
-    results: list[tuple[str, _Answer | str]] = []
-    for choice in backend_names() if named is None else list(map(get_backend, named)):
-        name = choice if isinstance(choice, str) else choice.name
+
+def what_happened(error: Exception) -> str:
+    """A backend's refusal in its own words, or else the exception."""
+    return str(error) if isinstance(error, InputError) else f"it raised {error!r}"
+
+
+def check_answers(question: Question, backends: Sequence[Backend]) -> list[BackendCheck]:
+    """If a backend raises, the others go on. It has failed, unless it refused the points with a ``BackendError``."""
+    request = question.request
+    results: list[_Answer | Exception] = []
+    for backend in backends:
         try:
-            backend = get_backend(choice)
-            check_can_run(backend, dim, len(points))
-            make_ready(backend)
-            results.append((name, interruptible(functools.partial(_answer, backend, request), request.cancelled)))
-        except BackendError as error:
-            results.append((name, str(error)))
-    answers = [answer for _, answer in results if isinstance(answer, _Answer)]
-    if not answers:
-        raise BackendError("no backend gave an answer: " + "; ".join(str(problem) for _, problem in results))
-    reference = _reference(request, answers)
-    checks = [
-        BackendCheck(name, answer)
-        if isinstance(answer, str)
-        else _compare(name, answer, reference, request, outputs, frame.scale)
-        for name, answer in results
+            results.append(interruptible(functools.partial(_answer, backend, request), request.cancelled))
+        except Exception as error:
+            results.append(error)
+    answers = [answer for answer in results if isinstance(answer, _Answer)]
+    reference = _reference(request, answers) if answers else Location.blank(request)
+    return [
+        _compare(backend.name, result, reference, question)
+        if isinstance(result, _Answer)
+        else BackendCheck(backend.name, what_happened(result), failed=not isinstance(result, BackendError))
+        for backend, result in zip(backends, results, strict=True)
     ]
-    return Validation(not any(check.wrong for check in checks), dim, sizes, len(asked), notes, checks)
