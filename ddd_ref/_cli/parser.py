@@ -180,7 +180,16 @@ def _build() -> argparse.ArgumentParser:
     _add_options(sub, "reading", ReadOptions)
     _add_running(sub, trials=False)
 
-    sub = command(backends.backends, "list the backends and whether each is ready", "", "--measure")
+    sub = command(backends.backends, "list the backends, or time them on a table", "", "runs.csv", "--measure")
+    sub.add_argument("file", nargs="?", metavar="FILE", help="time each backend on this table's diagnosis")
+    sub.add_argument(
+        "--time-limit",
+        type=float,
+        default=backends.TIME_LIMIT,
+        metavar="S",
+        help="the seconds that each backend may take on FILE (default: %(default)g)",
+    )
+    _add_options(sub, "reading", ReadOptions)
     sub.add_argument(
         "--measure", action="store_true", help="time them on this machine, and save that for --backend auto"
     )

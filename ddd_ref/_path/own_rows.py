@@ -16,7 +16,7 @@ from .._results.result import Diagnosis
 from .._structure.nearby import codes_of
 from ..protocol import Backend, BoolArray
 from .fitting import fit_columns
-from .tables import Origin, diagnose_columns
+from .tables import Origin, Table, diagnose_columns, laid_out
 
 Result = TypeVar("Result")
 
@@ -135,6 +135,12 @@ def diagnose_outputs(
         lambda part: diagnose_columns(part.points, part.values, backend, seed, part.options, part.origin),
     )
     return parts[0] if len(parts) == 1 else _joined(parts, outputs, values.names)
+
+
+def largest_table(points: Columns, values: Columns, rng: Any, options: dict[str, Any], origin: Origin) -> Table:
+    """The table of the outputs that have the most rows, laid out."""
+    part = next(_parts(_Part(list(range(len(values.names))), points, values, options, origin)))
+    return laid_out(part.points, part.values, rng, part.options, part.origin)
 
 
 def fit_outputs(

@@ -1,5 +1,6 @@
 import itertools
 import json
+import multiprocessing
 
 import numpy as np
 import pytest
@@ -7,7 +8,7 @@ import pytest
 import ddd_ref as ddd
 from ddd_delaunaysparse import DelaunaySparseBackend
 from ddd_numba import NumbaBackend
-from ddd_ref._cli import main, speeds
+from ddd_ref._cli import backends, main, speeds
 from ddd_ref._geometry import choice
 from ddd_ref._geometry.choice import Cell, Workload, saved_table, table_text, with_backend
 from programs import python
@@ -131,4 +132,40 @@ def test_measuring_shows_and_saves_the_fastest(monkeypatch, capsys):
     cells = json.loads(saved_table().read_text())["cells"]
     assert [tuple(cell["seconds"]) for cell in (cells[0], cells[-1])] == [("numba", "scipy"), ("numba",)]
     assert [cell["dim"] for cell in cells] == [2] * 6 + [6] * 6
-    assert capsys.readouterr().out.splitlines()[-1].split()[::4] == ["6", "numba"]
+    row = capsys.readouterr().out.splitlines()[-1]
+    assert (row.split()[0], row.split()[-1], "only 2 to 5" in row) == ("6", "numba", True)
+
+
+@pytest.fixture
+def timed(monkeypatch, tmp_path, capsys):
+    """The lines that ``backends FILE`` prints about numba and scipy."""
+    monkeypatch.setattr(backends, "backend_names", lambda: ["numba", "scipy"])
+
+    def lines(numbers, *flags):
+        np.savetxt(tmp_path / "runs.csv", np.column_stack(small_table(numbers)), delimiter=",")
+        assert main(["backends", str(tmp_path / "runs.csv"), *flags]) == 0
+        return capsys.readouterr().out.splitlines()
+
+    return lines
+
+
+def test_timing_a_table_names_the_fastest_and_says_why_a_backend_has_no_time(timed):
+    *_, first, second, last = timed(1, "--time-limit", "200")
+    assert 0 < float(first.removeprefix("numba")) < 200
+    assert second == "scipy    the scipy backend handles 2 to 5 inputs, not 1"
+    assert last == "The fastest is numba, and auto takes numba."
+
+
+def test_a_backend_is_stopped_at_the_time_limit(timed):
+    *_, first, second, last = timed(5, "--time-limit", "0.01")
+    assert [first[9:], second[9:]] == ["stopped at the limit of 0.01 seconds"] * 2
+    assert (last, multiprocessing.active_children()) == ("None finished, and auto takes numba.", [])
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [("x.csv --measure", "takes no FILE"), ("--time-limit 3", "need a FILE"), ("x.csv --time-limit 0", "--time-limit")],
+)
+def test_flags_that_do_not_fit_are_refused(capsys, flags, message):
+    assert main(["backends", *flags.split()]) == 2
+    assert message in capsys.readouterr().err
