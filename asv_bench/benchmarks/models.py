@@ -56,7 +56,7 @@ class OneQuery:
 
 
 class ModelRaster:
-    params = (["uniform", "grid"],)
+    params = (["uniform", "grid", "turned grid"],)
     param_names = ("case",)
     unit = "ratio"
 

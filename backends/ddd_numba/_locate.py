@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -77,7 +76,7 @@ def _chunk(request: Request, size: int, remembers: bool) -> int:
     """Queries for one call. It ends within a fraction of a second even if each search scans all points."""
     (count, dim), threads = request.queries.shape, request.threads
     chunk = max(2**26 // (size * dim), 4) * 2 ** max(8 - dim, 0)
-    if remembers:  # A call starts with an empty memory, so it is long.
+    if remembers:  # Each thread has a memory of its own, which gains most from a long stretch.
         return min(chunk, max(count // 8, _FEWEST_IN_RUNS), 2**18 // dim**2)
     chunk = min(chunk, 2**13)
     return chunk if threads == 1 else min(chunk, max(count // (16 * threads), 2**11 // dim**2, 8))
@@ -135,25 +134,42 @@ def locate(request: Request) -> Location:
     return location
 
 
+class _OneQuery:
+    """The arguments of a walk for a single query. They are made once, since that takes longer than the walk."""
+
+    def __init__(self, index: Index, level: Level, request: Request) -> None:
+        self.query, self.location = np.empty_like(request.queries, float), Location.blank(request)
+        earlier, answer = (Location(*(part[0] for part in own)) for own in (Location.blank(request), self.location))
+        self.arguments = index, level, new_work(index, level), _frozen(self.query), 0, 1, earlier, answer
+        self.walk = without_dispatch(walk_queries, self.arguments)
+
+    def __call__(self, query: FloatArray) -> Location:
+        self.query[:] = query
+        self.walk(*self.arguments)
+        vertices, weights, status = self.location
+        return Location(vertices.copy(), weights.copy(), status.copy())
+
+
 class KeptIndex:
     """Answers any number of requests on one set of points."""
 
     def __init__(self, points: FloatArray, bounds: FloatArray, tolerance: FloatArray) -> None:
         self.walker = _Walker(points, [len(points)], bounds, tolerance, len(bounds) >= _FEWEST_SIFTED_INPUTS)
         self.index, self.level = self.walker.build(len(points))
-        self.walk: Any = None
+        self.spare: list[_OneQuery] = []  # one for each thread that has asked at the same time
 
     def __call__(self, request: Request) -> Location:
-        location = Location.blank(request)
-        answer = Location(location.vertices[0], location.weights[0], location.status[0])
         if len(request.queries) > 1:
+            location = Location.blank(request)
+            answer = Location(*(part[0] for part in location))
             self.walker.answer(request, self.index, self.level, answer, answer)
             return location
-        work = self.walker.borrow_work(self.index, self.level)
-        arguments = self.index, self.level, work, _frozen(request.queries), 0, 1, answer, answer
-        self.walk = self.walk or without_dispatch(walk_queries, arguments)
-        self.walk(*arguments)
-        self.walker.spare[False].append(work)
+        try:
+            one = self.spare.pop()
+        except IndexError:
+            one = _OneQuery(self.index, self.level, request)
+        location = one(request.queries)
+        self.spare.append(one)
         return location
 
 

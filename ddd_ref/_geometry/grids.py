@@ -1,4 +1,4 @@
-"""The simplices of points on a rectangular grid, which take no search.
+"""The simplices of points on a rectangular grid, turned or not, which take no search.
 
 All corners of a cell lie on one empty sphere, so any cut of the cells into simplices is a Delaunay mesh, and backends
 cut them differently. Kuhn's cut leads from a cell's lowest corner to its highest, one input at a time, in falling order
@@ -13,7 +13,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..protocol import INSIDE, UNDECIDED, Backend, FloatArray, IntArray, Location, Request
+from .coordinates import HULL_TOLERANCE, sides
 from .locating import copy_answers, locate
+from .turns import turned_axes
 
 # Places all over a table, none of them close. An input with 10,000 levels repeats one there, but for a chance of 2e-6.
 _SAMPLED = (np.arange(512) + np.random.default_rng(0).random(512) / 2) / 512
@@ -21,12 +23,23 @@ _LEAST_FILLED = 1 / 8  # of the nodes. With fewer, hardly a cell is whole.
 _LEAST_STEP = 1e3  # in tolerances. Closer levels may be one level that was rounded in two ways.
 _BLOCK = 2**14  # queries, whose work arrays stay in the processor's cache
 _ABSENT = -1
+_ROUNDINGS = 4  # The nodes of a turned grid are computed, so they miss their levels by a few roundings of a coordinate.
 
 
 class _Axis(NamedTuple):
     levels: FloatArray
     steps: FloatArray
     tolerance: float
+    direction: int | FloatArray  # an input, or a unit vector
+
+    def heights(self, columns: FloatArray) -> FloatArray:
+        """Of points with a row for each input. BLAS might round them differently by their number."""
+        if isinstance(self.direction, int):
+            return np.ascontiguousarray(columns[self.direction])
+        heights: FloatArray = columns[0] * self.direction[0]
+        for column, weight in zip(columns[1:], self.direction[1:], strict=True):
+            heights += column * weight
+        return heights
 
     def place(self, x: FloatArray) -> tuple[IntArray, FloatArray]:
         """The step that holds each coordinate, and the share of it. Beyond the ends that is below 0 or above 1."""
@@ -52,15 +65,15 @@ class _OnGrid(Backend):
         shape = [len(axis.levels) for axis in axes]
         self.strides = [math.prod(shape[j + 1 :]) for j in range(len(shape))]
         nodes = np.zeros(len(points), np.intp)
-        for axis, stride, column in zip(axes, self.strides, points.T, strict=True):
-            step, share = axis.place(np.ascontiguousarray(column))
-            nodes += stride * (step + (share == 1))
+        for axis, stride in zip(axes, self.strides, strict=True):
+            step, share = axis.place(axis.heights(points.T))
+            nodes += stride * (step + (share > 0.5))
         self.rows = np.full(math.prod(shape), _ABSENT)
         self.rows[nodes] = np.arange(len(points))
 
     def _cut(self, queries: FloatArray, answer: Location) -> None:
         """Fill in an answer for one level."""
-        steps, shares = map(list, zip(*map(_Axis.place, self.axes, np.ascontiguousarray(queries.T)), strict=True))
+        steps, shares = map(list, zip(*(axis.place(axis.heights(queries.T)) for axis in self.axes), strict=True))
         node = sum(stride * step for stride, step in zip(self.strides, steps, strict=True))
         moves: list[int | IntArray] = list(self.strides)
         for stop in range(len(shares) - 1, 0, -1):  # A bubble sort, which all queries go through together.
@@ -97,16 +110,27 @@ def _axes(points: FloatArray, tolerance: FloatArray) -> list[_Axis] | None:
     if not (some[:, 1:] == some[:, :-1]).any():
         return None
     axes, nodes = [], 1
-    for column, allowed in zip(points.T, tolerance.tolist(), strict=True):
-        levels = np.unique(column)
-        axes.append(_Axis(levels, np.diff(levels), allowed / dim))
+    for j, allowed in enumerate(tolerance.tolist()):
+        levels = np.unique(points[:, j])
+        axes.append(_Axis(levels, np.diff(levels), allowed / dim, j))
         nodes *= len(levels)
         if nodes * _LEAST_FILLED > size or axes[-1].steps.min() < _LEAST_STEP * allowed:
             return None
     return axes
 
 
+def _turned_axes(request: Request) -> list[_Axis] | None:
+    """The same for a grid whose axes are not the inputs."""
+    (size, dim), extents, allowed = request.points.shape, sides(request.bounds), float(request.tolerance.min())
+    rounding = min(_ROUNDINGS * float((request.tolerance - HULL_TOLERANCE * extents).sum()), allowed / (2 * dim))
+    found = turned_axes(request.points, float(extents.sum()), rounding) if dim > 1 else None
+    if found is None or math.prod(len(turn.levels) for turn in found) * _LEAST_FILLED > size:
+        return None
+    axes = [_Axis(levels, np.diff(levels), allowed / (2 * dim), direction) for direction, levels in found]
+    return axes if min(axis.steps.min() for axis in axes) >= _LEAST_STEP * request.tolerance.max() else None
+
+
 def serving_grids(backend: Backend, request: Request) -> Backend:
     """The backend itself, or a stand-in if the request has one size and its points lie on a grid."""
-    axes = _axes(request.points, request.tolerance) if len(request.sizes) == 1 else None
+    axes = (_axes(request.points, request.tolerance) or _turned_axes(request)) if len(request.sizes) == 1 else None
     return backend if axes is None else _OnGrid(backend, request.points, axes)

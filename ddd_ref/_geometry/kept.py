@@ -9,12 +9,15 @@ import numpy as np
 from ..protocol import INSIDE, OUTSIDE, Backend, BoolArray, FloatArray, IntArray, Locate, Location, Request
 from .coordinates import EPSILON, FARTHEST, bounding_box, flat_direction, sides
 from .intervals import serving
+from .linear import weights_of_origin
+from .locating import locate
 from .referee import Refereed, point_tree
 from .registry import check_can_run, make_ready
 from .ties import NUDGE, interior_point, locate_uniquely
 
-_ROUNDING = 1e-13  # A weight this far below zero is that of a query on a face.
 _NEVER = threading.Event()
+# A simplex is a sliver if it gives the interior point a weight this large: the nudge would move a weight by 1%.
+_SLIVER = 0.01 / NUDGE
 
 
 class Simplices(NamedTuple):
@@ -23,6 +26,13 @@ class Simplices(NamedTuple):
     vertices: IntArray  # (m, d + 1)
     weights: FloatArray  # (m, d + 1)
     inside: BoolArray  # (m,)
+
+
+def _finite(queries: FloatArray) -> FloatArray:
+    """The queries as a request needs them. A NaN is taken to the limit, where the query is outside."""
+    if not -FARTHEST <= queries.min(initial=0.0) <= queries.max(initial=0.0) <= FARTHEST:
+        queries = np.fmin(np.fmax(queries, -FARTHEST), FARTHEST)
+    return np.ascontiguousarray(queries, float)
 
 
 class _Indexed(Refereed):
@@ -35,8 +45,9 @@ class _Indexed(Refereed):
         self.name, self.self_checked, self.sizes = backend.name, backend.self_checked, [len(points)]
         self._locate: Locate = backend.index(points, self.bounds, tolerance) or backend.locate
         self.tree = None if backend.self_checked else point_tree(points)
-        self._interior, self._solve = interior_point(points).tolist(), dgesv
-        self._last_axis = np.eye(len(self.bounds) + 1)[-1]
+        self._interior, self._solve = interior_point(points), dgesv
+        self._interior_and_one = np.append(self._interior, 1.0)
+        self._last_plain: list[int] = []
 
     @functools.cached_property
     def _with_ones(self) -> FloatArray:
@@ -48,23 +59,26 @@ class _Indexed(Refereed):
     def request(self, queries: FloatArray, threads: int = 1, cancelled: threading.Event = _NEVER) -> Request:
         return Request(self.points, queries, self.sizes, self.bounds, self.tolerance, threads, cancelled)
 
-    def locate_one(self, query: FloatArray) -> tuple[IntArray, FloatArray] | None:
-        """``locate_uniquely`` in as few calls to NumPy as can be. None unless the query is plainly inside."""
-        asked = query.tolist()[0]
-        if not sum(map(abs, asked)) < FARTHEST:
-            return None
-        nudged = [x + NUDGE * (inner - x) for x, inner in zip(asked, self._interior, strict=True)]
-        location = self._locate(self.request(np.array([nudged])))
-        if location.status.item() != INSIDE:
-            return None
-        vertices = location.vertices.ravel()
-        corners = self._with_ones.take(vertices, 0)
-        corners -= np.array([*asked, 0.0])
-        _, _, weights, singular = self._solve(corners.T, self._last_axis, True)
-        lowest = min(weights.tolist())
-        if singular or not lowest > -_ROUNDING:
-            return None
-        return vertices, weights if lowest >= 0 else np.maximum(weights, 0.0)
+    def are_slivers(self, vertices: IntArray) -> BoolArray:
+        """For each row of ``vertices``. A run of queries in one simplex, as on a raster, is tested once."""
+        is_new = np.zeros(len(vertices), bool)
+        is_new[:1] = True
+        for column in vertices.T:
+            is_new[1:] |= column[1:] != column[:-1]
+        starts = np.flatnonzero(is_new)
+        corners = self.points.take(vertices.take(starts, axis=0).T, axis=0).transpose(0, 2, 1)
+        weights = weights_of_origin(np.subtract(corners, self._interior[:, None], order="C"))
+        return np.repeat(~(np.abs(weights).max(axis=0) < _SLIVER), np.diff(starts, append=len(vertices)))
+
+    def is_sliver(self, rows: IntArray) -> bool:
+        """The same for one simplex, in as few calls as can be."""
+        if (listed := rows.tolist()) == self._last_plain:  # Along a path, the simplex is mostly the last one.
+            return False
+        _, _, weights, singular = self._solve(self._with_ones.take(rows, 0).T, self._interior_and_one, True)
+        if singular or not max(map(abs, weights.tolist())) < _SLIVER:
+            return True
+        self._last_plain = listed
+        return False
 
 
 class KeptMesh:
@@ -99,19 +113,33 @@ class KeptMesh:
         make_ready(backend)
         return _Indexed(backend, self.points, self.tolerance)
 
-    def interpolate(self, values: FloatArray, queries: FloatArray) -> FloatArray:
-        """The interpolant of ``(n,)`` values, which is NaN outside the hull. A single query takes a shorter way."""
-        indexed = self._indexed
-        if len(queries) == 1 and indexed and indexed.self_checked and (found := indexed.locate_one(queries)):
-            return found[1].dot(values.take(found[0]))[None]
+    def _as_a_diagnosis_does(self, values: FloatArray, queries: FloatArray) -> FloatArray:
         vertices, weights, inside = self(queries)
         return np.where(inside, np.einsum("qv,qv->q", values.take(vertices), weights), np.nan)
 
+    def interpolate(self, values: FloatArray, queries: FloatArray) -> FloatArray:
+        """The interpolant of ``(n,)`` values, which is NaN outside the hull.
+
+        On a face, every simplex gives the same value. So a backend that proves its answers is asked just as by
+        ``interpolate``. Only a query in a sliver, as on a flat side of the hull, takes the steps that pass it by.
+        """
+        indexed = self._indexed
+        if indexed is None or not indexed.self_checked:
+            return self._as_a_diagnosis_does(values, queries)
+        if len(queries) == 1 and sum(map(abs, queries.tolist()[0])) < FARTHEST:  # Each call to NumPy counts here.
+            vertices, weights, status = indexed.locate(indexed.request(np.ascontiguousarray(queries)))
+            if status.item() == INSIDE and not indexed.is_sliver(rows := vertices.ravel()):
+                return weights[0].dot(values.take(rows))
+        vertices, weights, status = (part[0] for part in locate(indexed, indexed.request(_finite(queries))))
+        found: FloatArray = np.einsum("qv,qv->q", values.take(vertices), weights)
+        found[outside := status == OUTSIDE] = np.nan
+        if len(again := np.flatnonzero(indexed.are_slivers(vertices) & ~outside)):
+            found[again] = self._as_a_diagnosis_does(values, queries[again])
+        return found
+
     def __call__(self, queries: FloatArray, threads: int = 1, cancelled: threading.Event = _NEVER) -> Simplices:
-        indexed, queries, (count, dim) = self._indexed, np.asarray(queries, float), queries.shape
+        indexed, (count, dim) = self._indexed, queries.shape
         if indexed is None:
             return Simplices(np.zeros((count, dim + 1), np.intp), np.zeros((count, dim + 1)), np.zeros(count, bool))
-        # Both functions take a NaN to the limit, where the query is outside.
-        finite = np.ascontiguousarray(np.fmin(np.fmax(queries, -FARTHEST), FARTHEST))
-        vertices, weights, status = locate_uniquely(indexed, indexed.request(finite, threads, cancelled))
+        vertices, weights, status = locate_uniquely(indexed, indexed.request(_finite(queries), threads, cancelled))
         return Simplices(vertices[0], weights[0], status[0] != OUTSIDE)

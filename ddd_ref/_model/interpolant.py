@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._geometry.coordinates import sides
+from .._geometry.coordinates import FARTHEST, sides
 from .._geometry.kept import KeptMesh
+from .._method.normalisation import by_column
 from .._structure.layout import Layout
 from ..protocol import Backend, FloatArray, IntArray
 
@@ -27,11 +28,8 @@ class Interpolant(NamedTuple):
 
     continuous: IntArray  # These two list columns of the table.
     discrete: list[int]
-    lowest: FloatArray  # These two bound a box around the samples. What lies farther out is moved to its faces.
-    highest: FloatArray
-    origin: FloatArray  # These three make the layout's normalisation one affine map.
+    origin: FloatArray  # a row. These two take a row of the continuous inputs to the coordinates of the meshes.
     matrix: FloatArray
-    shift: FloatArray
     cells: list[_Cell]
 
     @classmethod
@@ -40,17 +38,24 @@ class Interpolant(NamedTuple):
         codes = np.zeros(len(points), np.intp) if layout.cells is None else layout.cells
         order = np.argsort(codes, kind="stable")
         for samples in np.split(order, np.flatnonzero(np.diff(codes[order])) + 1):
-            mesh = KeptMesh(backend, points[samples], units.tolerance())
+            mesh = KeptMesh(backend, points[samples] + units.matrix.sum(axis=0) / 2, units.tolerance())
             levels = layout.originals(samples[:1])[0, inputs.discrete]
             cells.append(_Cell(levels, mesh, np.ascontiguousarray(layout.values[samples].T)))
-        (lower, upper), side = units.bounds.T.copy(), sides(units.bounds)
-        affine = lower, units.matrix / side[:, None], units.matrix.sum(axis=0) / 2
-        return cls(np.array(inputs.continuous), inputs.discrete, lower - side, upper + side, *affine, cells)
+        origin, matrix = units.bounds.T[:1].copy(), units.matrix / sides(units.bounds)[:, None]
+        return cls(np.array(inputs.continuous), inputs.discrete, origin, matrix, cells)
+
+    def _working(self, rows: FloatArray) -> FloatArray:
+        if len(self.continuous) < rows.shape[1]:
+            rows = rows.take(self.continuous, axis=1)
+        if len(rows) == 1 and sum(map(abs, rows.tolist()[0])) < FARTHEST:
+            return (rows - self.origin).dot(self.matrix)
+        with np.errstate(all="ignore"):  # What overflows is outside.
+            by_column(np.subtract, offsets := np.array(rows, order="C"), self.origin[0])
+            return offsets.dot(self.matrix)
 
     def __call__(self, rows: FloatArray, column: int) -> FloatArray:
         """One output's values. They are NaN outside the hull of the row's own cell, and for a row with NaN."""
-        near = np.minimum(np.maximum(rows.take(self.continuous, axis=1), self.lowest), self.highest)
-        working = (near - self.origin).dot(self.matrix) - self.shift
+        working = self._working(rows)
         if not self.discrete:
             return self.cells[0].at(working, column)
         values, levels = np.full(len(rows), np.nan), rows[:, self.discrete]

@@ -18,6 +18,7 @@ from studies.stress import tally
 def walks(monkeypatch):
     """The index and the level of each call of the kernel, to show that a shortcut was on. It walks on grids too."""
     monkeypatch.setattr(grids, "_axes", lambda *_: None)
+    monkeypatch.setattr(grids, "_turned_axes", lambda *_: None)
     ddd_numba.NumbaBackend().prepare()
     calls, walk = [], _locate.walk_queries
     monkeypatch.setattr(_locate, "compiled", lambda: True)

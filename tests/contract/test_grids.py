@@ -9,6 +9,7 @@ from ddd_numba import NumbaBackend
 from ddd_ref._geometry.coordinates import Frame, bounding_box
 from ddd_ref._geometry.grids import serving_grids
 from ddd_ref._geometry.referee import CERTIFIED, judge
+from ddd_ref.protocol import INSIDE
 from studies.awkward import awkward_queries
 
 
@@ -88,9 +89,45 @@ def test_the_hull_has_its_usual_tolerance_and_projections_their_values(rng):
     np.testing.assert_allclose(found.values[[1, 3, 4, 5]], [found.values[0]] * 3 + [np.nan], atol=1e-9)
 
 
-def test_levels_that_differ_by_rounding_alone_are_left_to_the_backend():
+@pytest.mark.parametrize(("corner", "asked"), [(0.1 * 3, 0), (0.3 + 1e-13, 1)])
+def test_levels_that_nearly_agree_are_one_level_or_are_left_to_the_backend(corner, asked):
     points, backend = nodes([np.arange(4) / 10] * 2), Counting()
-    points[-1] = 0.1 * 3
+    points[-1] = corner
     found = ddd.interpolate(points, points @ [2, 3], [[0.29, 0.28]], backend=backend)
-    assert backend.asked == 1
+    assert backend.asked == asked
     np.testing.assert_allclose(found.gradients, [[2, 3]])
+
+
+def turn_of(rng, dim):
+    return np.linalg.qr(rng.normal(size=(dim, dim)))[0]
+
+
+@pytest.mark.parametrize("shape", [(9, 7), (300, 2), (5, 2, 6), (3, 4, 2, 3)])
+@pytest.mark.parametrize("kept", [1, 0.95])
+def test_the_referee_certifies_a_turned_grid_which_takes_no_search(rng, shape, kept):
+    points = rng.permutation(nodes(uneven_axes(rng, shape)))[: round(kept * np.prod(shape))] @ turn_of(rng, len(shape))
+    queries, backend = awkward_queries(rng, points, 120), Counting()
+    request = Frame.around(bounding_box(points)).request(points, queries, [len(points)], 1)
+    location = serving_grids(backend, request).locate(request)
+    assert (judge(request, location) == CERTIFIED).all()
+    assert backend.asked - (location.status != INSIDE).sum() <= len(queries) * (0 if kept == 1 else 0.5)
+
+
+@pytest.mark.parametrize(("shape", "offset"), [((70, 50), 0), ((200, 100), [4e5, 5e6]), ((4, 5, 3), 0)])
+def test_a_turned_grid_has_scipys_interpolant_of_a_sum_of_curves(rng, shape, offset):
+    axes, turn, backend = [np.cumsum(rng.uniform(5, 20, n)) for n in shape], turn_of(rng, len(shape)), Counting()
+    points = nodes(axes)
+    values, queries = np.sin(points / 30).sum(axis=1), rng.uniform(*bounding_box(points).T, (20_000, len(shape)))
+    found = ddd.interpolate(points @ turn + offset, values, queries @ turn + offset, backend=backend)
+    np.testing.assert_allclose(found.values, RegularGridInterpolator(axes, values.reshape(shape))(queries), atol=1e-9)
+    assert backend.asked == 0
+
+
+@pytest.mark.parametrize("shear", [1e-9, 1e-5, 0.5])
+def test_a_sheared_or_shaken_grid_has_its_own_mesh(rng, shear):
+    """That mesh is unique, and for one of the two shears its diagonals are not those of the grid's cut."""
+    square, values, queries = nodes([np.arange(8.0)] * 2), rng.random(64), rng.uniform(2.5, 4.5, (200, 2))
+    turn = turn_of(rng, 2)
+    for points in (square @ [[1, 0], [shear, 1]], square @ [[1, 0], [-shear, 1]], square + shear * rng.random((64, 2))):
+        found = ddd.interpolate(points @ turn, values, queries @ turn)
+        np.testing.assert_allclose(found.values, LinearNDInterpolator(points, values)(queries), atol=1e-9)

@@ -10,7 +10,7 @@ from scipy.interpolate import LinearNDInterpolator
 from ddd_numba import NumbaBackend
 from ddd_ref._geometry.kept import KeptMesh
 from ddd_ref.protocol import Backend
-from studies.awkward import awkward_queries, grid
+from studies.awkward import awkward_queries, grid, turned_grid
 
 
 def kept(backend, points):
@@ -53,6 +53,17 @@ def test_on_faces_one_query_has_the_value_that_it_has_among_many(backend, needs,
     expected = values_of(kept(NumbaBackend(), points)(queries), values)
     np.testing.assert_allclose(one_by_one(mesh, queries, values), expected, atol=1e-9)
     np.testing.assert_allclose(one_by_one(mesh, points[:20], values), values[:20], atol=1e-9)
+
+
+@pytest.mark.parametrize("dim", [2, 3])
+def test_the_slivers_on_a_rounded_grids_sides_are_passed_by(backend, needs, rng, dim):
+    """They join nodes that are far apart, so a query on a side would get another value in one."""
+    needs(dim)
+    points = turned_grid(rng, 125, dim).round(8) @ (np.eye(dim) + 1e-5 * rng.normal(size=(dim, dim)))
+    mesh, values, queries = kept(backend, points), rng.random(len(points)), awkward_queries(rng, points, 160)
+    expected = values_of(mesh(queries), values)
+    np.testing.assert_allclose(mesh.interpolate(values, queries), expected, atol=1e-6)
+    np.testing.assert_allclose(one_by_one(mesh, queries, values), expected, atol=1e-6)
 
 
 @pytest.mark.parametrize("entry", [np.nan, np.inf, -np.inf, 1e300])
