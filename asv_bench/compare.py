@@ -11,16 +11,16 @@ os.environ.update(OMP_NUM_THREADS="1", OPENBLAS_NUM_THREADS="1")
 
 from matplotlib.figure import Figure
 
-from .benchmarks import diagnosis, models, ratios, release, startup
+from .benchmarks import diagnosis, models, ratios, startup
 from .benchmarks.peers import bare_call, best_times, fortran_seconds
 from .benchmarks.workloads import DIMS, THREADS, ready, small, standard
 
 _SUITES = [
     *(ratios.Walk, ratios.Pykdtree, ratios.Raster, ratios.TiltedFace),
     *(ratios.Fortran, ratios.Qhull, ratios.Shull, ratios.Shapes, ratios.Threads),
-    *(ratios.Growth, ratios.Trials, ratios.Auto, startup.Startup),
+    *(ratios.Growth, ratios.Trials, ratios.Auto, startup.Startup, startup.FirstAnswer),
     *(diagnosis.LargeTables, diagnosis.TenMillion, diagnosis.Structured, diagnosis.Wide),
-    *(models.OneQuery, models.ModelRaster, models.Fit, release.Tables, release.MillionRows, release.Interpolate),
+    *(models.OneQuery, models.ModelRaster, models.Fit, diagnosis.Tables),
 ]
 
 

@@ -11,6 +11,7 @@ from ddd_ref.protocol import FloatArray
 
 from .memory import peak_over_input
 from .peers import best_times
+from .tables import NAMES, table
 from .workloads import QUICK, THREADS, ready, some
 
 
@@ -54,6 +55,19 @@ def _structured(kind: str) -> FloatArray:
     return tables[kind]()
 
 
+class Tables:
+    params = (NAMES,)
+    param_names = ("table",)
+    unit = "seconds"
+
+    def setup(self, name: str) -> None:
+        ready("numba", 2)
+        ddd.diagnose(*curved(scattered(300, 3)), trials=2, rng=0)  # What a diagnosis imports is not timed.
+
+    def track_seconds(self, name: str) -> float:
+        return best_times(default_diagnosis(*table(name)), budget=0.5)[0]
+
+
 class LargeTables:
     params = ([3, 7],)
     param_names = ("dim",)
@@ -66,6 +80,11 @@ class LargeTables:
         points = scattered(10**6, dim)
         ours, tree = best_times(_diagnosis(points), lambda: cKDTree(points), budget=10)
         return ours / tree
+
+    def track_seconds_for_a_million_rows(self, dim: int) -> float:
+        return best_times(_diagnosis(scattered(10**6, dim)), budget=10)[0]
+
+    track_seconds_for_a_million_rows.unit = "seconds"
 
 
 class TenMillion:
