@@ -22,7 +22,7 @@ from ddd_ref._base.checks import Columns, default_inputs
 from ddd_ref._geometry.registry import get_backend
 from ddd_ref._method.trial import run_trial
 from ddd_ref._model.coordinates import Coordinates, Projection
-from ddd_ref._model.effects.trends.terms import NO_TREND
+from ddd_ref._model.trend.terms import NO_TREND
 from ddd_ref._path.tables import answer_table, laid_out
 from ddd_ref._views.view import View
 from ddd_ref.protocol import FloatArray
@@ -67,7 +67,7 @@ def answers_for(points: FloatArray, values: FloatArray, seed: int) -> list[Answe
     """The records that ``diagnose`` writes its result from. They also hold the trends and the queries."""
     columns = (Columns(part, default_inputs(part.shape[1])) for part in (points, values))
     table = laid_out(*columns, seed, {"threads": 1}, None)
-    return answer_table(table, table.run(get_backend("numba")))
+    return answer_table(table, table.run(get_backend("numba")))[0]
 
 
 class FreshTables(NamedTuple):

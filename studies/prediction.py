@@ -20,7 +20,6 @@ from scipy.spatial import cKDTree
 import ddd_ref as ddd
 from ddd_ref._base.checks import Columns, default_inputs
 from ddd_ref._geometry.registry import get_backend
-from ddd_ref._path.fitting import linear_model
 from ddd_ref._path.tables import answer_table, laid_out
 from ddd_ref.protocol import BoolArray, FloatArray
 
@@ -97,11 +96,12 @@ def at_the_queries(points: FloatArray, values: FloatArray) -> dict[str, float]:
     out = next(way for way in ways if way is not None)
     columns = Columns(points[~out], default_inputs(points.shape[1])), Columns(values[~out, None], ["f"])
     table = laid_out(*columns, 0, {"trials": 8, "threads": 1}, None)
-    answer = answer_table(table, table.run(get_backend("numba")))[0]
+    answer = answer_table(table, table.run(get_backend("numba")))[0][0]
     probes, reduction = answer.lead.measurement.probes, answer.model.reduction
     if probes is None or answer.lead.error is None:
         return {"headline, at queries": np.nan}
-    misses = linear_model(answer, "f", get_backend("numba"), {})[0].predict(points[out]) - values[out]
+    model = ddd.fit(points[~out], values[~out], linear=True, trials=8, rng=0, threads=1)
+    misses = model.predict(points[out]) - values[out]
     rows = reduction.projection.rows(points[out]) if reduction and answer.is_reduced else points[out]
     sides, known = np.ptp(answer.lead.view.layout.inputs.table.array, axis=0), np.isfinite(misses)
     nearest = cKDTree(rows[known] / sides).query(probes.rows / sides)[1]

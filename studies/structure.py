@@ -11,7 +11,6 @@ import pandas as pd
 import ddd_ref as ddd
 from ddd_ref._base.checks import Columns, default_inputs, default_outputs
 from ddd_ref._geometry.registry import get_backend
-from ddd_ref._path.answering import without_suspects
 from ddd_ref._path.tables import laid_out
 from ddd_ref.protocol import FloatArray
 
@@ -75,10 +74,10 @@ def plain_case(family: Family, shape: str, dim: int, size: int, seed: int) -> di
     outputs = [smooth, family.kink(points), family.jump(points), smooth + 0.1 * family.noise(rng, size)]
     columns = Columns(points, default_inputs(dim)), Columns(np.column_stack(outputs), default_outputs(len(outputs)))
     table = laid_out(*columns, seed, {}, None)
-    layout = table.view.layout
+    layout, modeller = table.view.layout, table.run(get_backend("numba")).modeller
     return {
         "groups": layout.groups is not None,
-        "suspects": bool(without_suspects(layout, table.values.array, table.run(get_backend("numba")), "to predict")),
+        "suspects": any(len(own.suspects) for own in modeller.fit_table(layout, table.values.array)),
         "discrete": bool(layout.inputs.discrete),
         "hole": bool(layout.holes),
     }

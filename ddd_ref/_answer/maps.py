@@ -75,7 +75,11 @@ def _mapped_inputs(answer: Answer) -> list[int]:
     if answer.is_reduced and model.reduction is not None:
         chosen = [j for j in ranked if j in model.reduction.projection.meshed]
     else:
-        chosen = [j for j in ranked if model.effects[j].role != "negligible" or model.unexplained > LOUD * model.spread]
+        chosen = [
+            j
+            for j in ranked
+            if model.effects[j].role != "negligible" or model.surrogate.error.estimate > LOUD * model.spread
+        ]
     return sorted(list(dict.fromkeys(chosen + ranked))[: min(max(len(chosen), 2), _MOST_INPUTS)])
 
 

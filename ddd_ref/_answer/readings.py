@@ -4,8 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._model.fitting import Model
-from .._model.predictors import Predictor
+from .._model.fit import OutputModel
 from .._structure.layout import Layout
 from .._views.measuring import Measurement
 from .._views.view import View
@@ -35,7 +34,7 @@ class Reading(NamedTuple):
 class Answer(NamedTuple):
     """If the output has ``suspects``, all but ``given`` is about the table without them."""
 
-    model: Model
+    model: OutputModel
     given: Reading  # all rows in all inputs
     whole: Reading  # in all inputs
     lead: Reading  # the reduced reading if that is the better one, or else ``whole``
@@ -60,15 +59,15 @@ def _reading(facts: Facts) -> Reading:
     return Reading(facts.measurement, facts.uncertainty, verdict, advice_of(facts, verdict))
 
 
-def read_whole(measurement: Measurement, model: Model, threads: int, has_suspects: bool = False) -> Reading:
-    uncertainty = uncertainty_of(measurement, model.predictor, model.noise, threads)
+def read_whole(measurement: Measurement, model: OutputModel, threads: int, has_suspects: bool = False) -> Reading:
+    uncertainty = uncertainty_of(measurement, model.surrogate, model.noise, threads)
     return _reading(Facts(measurement, uncertainty, model.is_plane, has_suspects))
 
 
-def read_reduced(measurement: Measurement, model: Model, whole: Reading, threads: int) -> Reading:
+def read_reduced(measurement: Measurement, model: OutputModel, whole: Reading, threads: int) -> Reading:
     """Pooling a thin cell with the others does not show that it is like them, so it stays thin."""
     assert model.reduction is not None
-    uncertainty = uncertainty_of(measurement, Predictor(model.reduction.surrogate), model.noise, threads)
+    uncertainty = uncertainty_of(measurement, model.reduction, model.noise, threads)
     uncertainty = uncertainty._replace(thin_cells=whole.uncertainty.thin_cells)
     return _reading(Facts(measurement, uncertainty, fitted_numbers=model.reduction.projection.fitted_numbers))
 

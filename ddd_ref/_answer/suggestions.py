@@ -11,8 +11,8 @@ from .._base.seeds import stream
 from .._geometry.coordinates import sides
 from .._method.meshes import Locator
 from .._model.coordinates import Coordinates, Projection
-from .._model.effects.trends.terms import NO_TREND
-from .._model.predictors import Predictor
+from .._model.fit import Predictor
+from .._model.trend.terms import NO_TREND
 from .._sampling import Fit, Placed, next_points
 from .._structure.inputs import Inputs
 from .._structure.layout import Layout
@@ -67,12 +67,12 @@ def _target(answer: Answer) -> _Target | None:
     """A reduction may pool a thin cell with the others, so then the points are placed in all inputs."""
     whole, reduction = answer.whole, answer.model.reduction
     if answer.is_reduced and reduction is not None and not (whole.uncertainty.thin_cells and whole.error):
-        return _Target(answer, answer.lead.view, reduction.column, Predictor(reduction.surrogate), reduction.projection)
+        return _Target(answer, answer.lead.view, reduction.column, reduction, reduction.projection)
     if whole.uncertainty.error is None and not whole.measurement.rates.has_trials:
         return None
     inputs = answer.layout.inputs
     plain = Projection(Coordinates.of(inputs), inputs.continuous, inputs.discrete, None, NO_TREND)
-    return _Target(answer, whole.view, whole.measurement.column, answer.model.predictor, plain)
+    return _Target(answer, whole.view, whole.measurement.column, answer.model.surrogate, plain)
 
 
 def _unit_box(projection: Projection, layout: Layout, box: FloatArray) -> FloatArray | None:

@@ -9,18 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.blas import one_blas_thread
-from .._base.threads import on_threads
 from .._method.rates import root_mean_square
 from .._method.schedule import is_tiny
+from .._model.cross_validation import NORMAL_90, Estimate
+from .._model.fit import Predictor
 from .._model.noise import is_plain
-from .._model.predictors import Predictor
-from .._model.smooth import Assessment, Estimate
 from .._results.records import Noise
 from .._views.measuring import Measurement
 from ..protocol import BoolArray, FloatArray
 
-_FEWEST_PROBES, _PROBES_AT_ONCE = 8, 512
-_NORMAL_90 = 1.645
+_FEWEST_PROBES = 8
 # Beyond chance, the distance and the fit's own error are off by up to these factors nine times in ten.
 # Set on the tuning family of studies/engineering.py.
 _DISTANCE_DOUBT, _MISS_DOUBT = 1.12, 1.25
@@ -48,26 +46,19 @@ def _with_interval(sizes: FloatArray, doubt: float) -> Estimate:
     """The root mean square, whose interval joins ``doubt`` with the chance in which points were probed."""
     if not (size := root_mean_square(sizes)):
         return Estimate(0.0, 0.0, 0.0)
-    chance = _NORMAL_90 * float(((sizes / size) ** 2).std()) / (2 * math.sqrt(len(sizes)))
+    chance = NORMAL_90 * float(((sizes / size) ** 2).std()) / (2 * math.sqrt(len(sizes)))
     factor = math.exp(math.hypot(math.log(doubt), chance))
     return Estimate(size, size / factor, size * factor)
 
 
-def _assessed(predictor: Predictor, rows: FloatArray, threads: int) -> Assessment:
-    """The blocks are the same on any number of threads, and so are the last bits."""
-    blocks = np.array_split(rows, -(-len(rows) // _PROBES_AT_ONCE))
-    with one_blas_thread():
-        parts = on_threads(lambda k: predictor.assess(blocks[k]), len(blocks), threads)
-    return Assessment(*map(np.concatenate, zip(*parts, strict=True)))
-
-
 def uncertainty_of(measurement: Measurement, predictor: Predictor, noise: Noise, threads: int) -> Uncertainty:
     """The ``predictor`` takes rows of the view's own table."""
-    layout, probes, own = measurement.view.layout, measurement.probes, predictor.surrogate.error
+    layout, probes, own = measurement.view.layout, measurement.probes, predictor.error
     is_too_small = not measurement.rates.has_trials and is_tiny(len(layout.points), measurement.view.dim)
     if probes is None or is_too_small or np.count_nonzero(probes.regular) < _FEWEST_PROBES:
         return Uncertainty(noise)
-    expected = _assessed(predictor, probes.rows, threads)
+    with one_blas_thread():
+        expected = predictor.assess(probes.rows, threads)
     distances, regular = np.abs(probes.values[:, measurement.column] - expected.values), probes.regular
 
     def error_at(chosen: BoolArray) -> float | None:
@@ -77,9 +68,11 @@ def uncertainty_of(measurement: Measurement, predictor: Predictor, noise: Noise,
     distance = _with_interval(distances[regular], _DISTANCE_DOUBT)
     doubt = math.exp(math.hypot(math.log(_MISS_DOUBT), math.log(own.high / own.estimate if own.estimate else 1.0)))
     miss = Estimate(*map(max, _with_interval(expected.error[regular], doubt), (noise.estimate, *noise.interval)))
-    error = Estimate(*map(math.hypot, distance, miss))
     surest = noise.estimate if is_plain(noise) else noise.interval[0]
     carried = probes.noise_gain * (1 - (layout.replicates.averaged_away if layout.replicates else 0.0))
+    # The model may have followed some of the noise that the interpolant carries.
+    distance = distance._replace(high=max(distance.high, noise.interval[1] * math.sqrt(carried) * is_plain(noise)))
+    error = Estimate(*map(math.hypot, distance, miss))
     counts = np.zeros(0) if layout.cells is None else np.bincount(layout.cells)
     return Uncertainty(
         noise=noise,

@@ -35,7 +35,7 @@ def fit(
 ) -> Model:
     """Fit a model to a table of samples, to predict at new points with an interval for each.
 
-    The predictor is chosen by its error on left-out rows. The table is read as ``diagnose`` reads it, and its
+    Each output gets one Gaussian process. The table is read as ``diagnose`` reads it, and its
     groups, discrete inputs and repeats are honoured in the same way.
 
     Parameters

@@ -8,7 +8,7 @@ from .._geometry.coordinates import bounding_box, sides
 from .._method.normalisation import by_column
 from .._structure.inputs import Inputs
 from ..protocol import FloatArray, IntArray
-from .effects.trends.terms import Trend
+from .trend.terms import Trend
 
 _SAVED_DIGITS = 1e-5  # of an input's size. A level may have been saved to six digits, or in single precision.
 _NEAR_A_LEVEL = 1e-3  # of the least step between levels, which is what limits the above for levels far from 0
@@ -59,6 +59,20 @@ class Coordinates(NamedTuple):
             columns.append(np.where(levels[places] == rows[:, j], places, -1))
         return np.column_stack(columns) if columns else None
 
+    @property
+    def owners(self) -> IntArray:
+        """For each feature, its column of the table."""
+        counts = [1] * len(self.continuous) + [len(levels) - (len(levels) <= 2) for levels in self.levels]
+        return np.repeat(self.continuous + self.discrete, counts)
+
+    def features(self, rows: FloatArray) -> FloatArray:
+        """Return the unit coordinates, and then an indicator for each level of a discrete input, or one for two."""
+        if (codes := self.codes(rows)) is None:
+            return self.unit(rows)
+        counts = map(len, self.levels)
+        marks = [own[:, None] == np.arange(count <= 2, count) for own, count in zip(codes.T, counts, strict=True)]
+        return np.hstack([self.unit(rows), *marks])
+
 
 class Projection(NamedTuple):
     """A reduction's coordinates, and the trend that stands for the inputs that they leave out."""
@@ -67,7 +81,8 @@ class Projection(NamedTuple):
     meshed: list[int]  # the columns that the mesh's coordinates are made of
     apart: list[int]  # the discrete columns that split the mesh
     directions: FloatArray | None  # a row of weights for each, over the meshed inputs on the unit interval
-    trend: Trend
+    trend: Trend  # in the output's units
+    misfit: float = 0.0  # the standard deviation of what the trend misses of those inputs' effects
 
     @property
     def dim(self) -> int:
@@ -77,11 +92,6 @@ class Projection(NamedTuple):
     def fitted_numbers(self) -> int:
         """How many numbers were fitted to the rows to make it."""
         return len(self.trend.terms) + (self.directions is not None) * self.dim * (len(self.meshed) - self.dim)
-
-    @property
-    def may_predict(self) -> bool:
-        """Whether it has directions or at least halves the inputs. Otherwise its fit seldom beats that in all."""
-        return 2 * self.dim <= len(self.coordinates.continuous) or self.directions is not None
 
     def named(self, inputs: Inputs) -> tuple[list[str], list[str], list[list[float]] | None]:
         """The names of the inputs that it keeps, those of them that are logged, and the directions."""
@@ -99,7 +109,7 @@ class Projection(NamedTuple):
     def trend_at(self, rows: FloatArray) -> FloatArray:
         if not self.trend.terms:
             return np.zeros(len(rows))
-        return self.trend(self.coordinates.unit(rows), self.coordinates.codes(rows))
+        return self.trend(self.coordinates.features(rows))
 
     def inputs(self, whole: Inputs, groups: IntArray | None) -> Inputs:
         """The reduced table's inputs."""

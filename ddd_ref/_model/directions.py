@@ -8,7 +8,6 @@ import numpy as np
 from .._base.seeds import stream
 from .._structure.nearby import some_rows
 from ..protocol import FloatArray
-from .effects.roles import Effect
 from .ridges import Ridge, fit_ridge
 
 # The splines along each direction, from the search to the finest fit, for one, two and three directions.
@@ -16,7 +15,6 @@ _LADDERS = ((7, 14, 28, 56), (5, 7, 9, 13), (4, 5, 6))
 _ROWS_PER_NUMBER = 2  # A fit needs this many rows for each weight and coefficient.
 _MOST_ROWS = 2000
 _SCREENING_STEPS = 3
-_EFFECT_PAIRS = 4000  # of rows. They give a share to about 5% of itself.
 # Set on the tuning family of studies/coordinates.py. Both are ratios of errors at the rows that are left out.
 _GAIN = 0.9  # what a finer spline, or one more direction, must reach
 _PLANE_GAIN = 0.8  # the same against a plane, which needs no direction
@@ -26,8 +24,6 @@ _IDLE_WALD = 16.0  # An input's weights are kept if their Wald statistic is abov
 class Directions(NamedTuple):
     inputs: list[int]
     weights: FloatArray  # (r, inputs), each row of length 1
-    error: float  # at the rows that were left out, as a share of the output's spread
-    effects: list[Effect]  # of all inputs
 
 
 def _whitening(unit: FloatArray) -> FloatArray:
@@ -53,7 +49,7 @@ def _starts(points: FloatArray, residuals: FloatArray, known: Ridge | None) -> l
     return [np.column_stack([taken, rest @ own]) for own in found if np.linalg.norm(rest @ own) > 1e-12]
 
 
-def _search(points: FloatArray, values: FloatArray, most: int) -> tuple[Ridge, float] | None:
+def _search(points: FloatArray, values: FloatArray, most: int) -> Ridge | None:
     """The first three quarters of the rows are fitted, and the others decide how many directions and splines."""
     cut, dim = 3 * len(points) // 4, points.shape[1]
     fitted, targets = points[:cut], values[:cut]
@@ -82,7 +78,7 @@ def _search(points: FloatArray, values: FloatArray, most: int) -> tuple[Ridge, f
             best, least = ridge, error(ridge)
         elif number > 1:
             break
-    return None if best is None else (best, least)
+    return best
 
 
 def _needed_inputs(ridge: Ridge, centred: FloatArray, points: FloatArray, values: FloatArray) -> list[int]:
@@ -101,18 +97,6 @@ def _needed_inputs(ridge: Ridge, centred: FloatArray, points: FloatArray, values
     return np.flatnonzero(wald >= _IDLE_WALD * is_chance).tolist()
 
 
-def _effects(ridge: Ridge, centred: FloatArray, whitening: FloatArray) -> list[Effect]:
-    """Each input's total Sobol index, by Jansen's formula, and the part of it that no constant slope gives."""
-    own, shifts = np.divmod(np.arange(_EFFECT_PAIRS), len(centred))[::-1]
-    points, others = centred[own] @ whitening, centred[own - shifts - 1] - centred[own]
-    fitted, found = ridge(points), []
-    for moves, along in zip(others.T, whitening, strict=True):
-        changes = ridge(points + np.outer(moves, along)) - fitted
-        whole, straight = np.mean(changes**2) / 2, np.mean(changes * moves) ** 2 / (2 * np.mean(moves**2) + 1e-300)
-        found.append(Effect(float(whole), float(whole - straight), float(whole)))
-    return found
-
-
 def find_directions(unit: FloatArray, values: FloatArray, most: int, seed: int) -> Directions | None:
     """Up to ``most`` directions, or None if a plane or the mean predicts about as well."""
     rng = stream(seed, "directions")
@@ -123,8 +107,8 @@ def find_directions(unit: FloatArray, values: FloatArray, most: int, seed: int) 
     values, whitening = (values - values.mean()) / values.std(), _whitening(centred)
     if (found := _search(centred @ whitening, values, most)) is None:
         return None
-    count = found[0].splines[0].c.shape[0]
-    ridge = fit_ridge(centred @ whitening, values, found[0].directions, count)
+    count = found.splines[0].c.shape[0]
+    ridge = fit_ridge(centred @ whitening, values, found.directions, count)
     inputs = _needed_inputs(ridge, centred, centred @ whitening, values)
     weights, centred = (whitening @ ridge.directions)[inputs], centred[:, inputs]
     whitening = _whitening(centred)
@@ -133,5 +117,4 @@ def find_directions(unit: FloatArray, values: FloatArray, most: int, seed: int) 
     slopes = ridge.slopes(centred @ whitening)
     weights = (whitening @ ridge.directions @ np.linalg.eigh(slopes.T @ slopes)[1][:, ::-1]).T
     weights = np.array([own / math.copysign(np.linalg.norm(own), max(own, key=abs)) for own in weights])
-    effects = dict(zip(inputs, _effects(ridge, centred, whitening), strict=True))
-    return Directions(inputs, weights, found[1], [effects.get(j, Effect()) for j in range(unit.shape[1])])
+    return Directions(inputs, weights)

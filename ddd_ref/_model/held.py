@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,9 +12,9 @@ from .._results.gaps import Gap
 from .._results.records import ModelError
 from ..protocol import BoolArray, FloatArray, IntArray
 from .coordinates import Coordinates, Projection
+from .fit import Surrogate
 from .interpolant import Interpolant
-from .predictors import Predictor
-from .smooth import Assessment
+from .process import FARTHEST, Assessment
 from .ties import Ties
 
 
@@ -30,7 +30,9 @@ class Held(NamedTuple):
     """One output's predictor and, if the caller asked for it, the linear interpolant that takes its place."""
 
     coordinates: Coordinates  # of the whole table
-    predictor: Predictor
+    predictor: Surrogate
+    threads: int
+    voids: Any  # None, or a tree of the features of failed runs and of rows that were left out
     linear: Linear | None = None
 
     def _can_answer(self, rows: FloatArray) -> BoolArray:
@@ -54,15 +56,23 @@ class Held(NamedTuple):
         values = self._interpolated(rows)
         if np.count_nonzero(beyond := np.isnan(values)) and (asked := beyond & self._can_answer(rows)).any():
             with one_blas_thread():
-                values[asked] = self.predictor.predict(rows[asked])
+                values[asked] = self.predictor.predict(rows[asked], self.threads)
         return values
+
+    def _assessed(self, rows: FloatArray) -> Assessment:
+        """A point is not supported if the run that is nearest to it failed or was left out."""
+        features = self.coordinates.features(rows).clip(-FARTHEST, FARTHEST)
+        found, gaps = self.predictor.process.assess_with_gaps(features, self.threads)
+        if self.voids is None:
+            return found
+        return found._replace(supported=found.supported & (gaps <= self.voids.query(features)[0]))
 
     def assess(self, rows: FloatArray) -> Assessment:
         values, low, high, error = np.full((4, len(rows)), np.nan)
         smooth = Assessment(values, low, high, error, np.zeros(len(rows), bool))
         if (asked := self._can_answer(rows)).any():
             with one_blas_thread():
-                for whole, part in zip(smooth, self.predictor.assess(rows[asked]), strict=True):
+                for whole, part in zip(smooth, self._assessed(rows[asked]), strict=True):
                     whole[asked] = part
         if self.linear is None:
             return smooth

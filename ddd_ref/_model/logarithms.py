@@ -4,9 +4,8 @@ import numpy as np
 
 from .._base.seeds import stream
 from ..protocol import FloatArray
-from .smooth.likelihood import Batches, Prior, search
-from .smooth.metric import first_kernel, rounded
-from .smooth.sites import Sites
+from .likelihood import Batches, Prior, maximise_likelihood
+from .selection import first_kernel, rounded
 
 _LEAST_RATIO = 8.0  # Over a smaller range the logarithm is nearly a straight line.
 _MORE_EVEN = 0.6  # The logarithms' distance from an even spread must be below this share of the values' own.
@@ -37,18 +36,15 @@ def _cost(points: FloatArray, values: FloatArray, logged: list[int]) -> float:
     """How badly a kernel fit predicts each row from those before it: its negative log likelihood."""
     points = points.copy()
     points[:, logged] = np.log(points[:, logged])
-    sites = Sites(rounded(_unit(points)), np.zeros((len(points), 0), np.intp))
-    trend = [np.ones((1, len(points), 1)), sites.unit[None] - 0.5]
-    kernel = first_kernel(sites, len(trend))
-    batches = Batches.of(sites.take(np.arange(len(points))[None]), values[None], trend)
-    return search(kernel, batches, Prior(kernel.scales), 12).cost
+    kernel, batches = first_kernel(points.shape[1]), Batches(rounded(_unit(points))[None], values[None])
+    return maximise_likelihood(kernel, batches, Prior(kernel.scales), 12).cost
 
 
-def logged_inputs(points: FloatArray, values: FloatArray, seed: int) -> tuple[int, ...]:
+def logged_inputs(points: FloatArray, columns: list[int], values: FloatArray, seed: int) -> tuple[int, ...]:
     """The inputs that are spread more evenly in their logarithm, and from whose logarithm rows are better predicted."""
     rows = stream(seed, "logarithms").choice(len(points), min(len(points), _SAMPLE), replace=False)
-    logged = [j for j in range(points.shape[1]) if _is_candidate(points[:, j], rows)]
-    points, values = points[rows[:_ROWS]], _unit(values[rows[:_ROWS]])
+    logged = [at for at, j in enumerate(columns) if _is_candidate(points[:, j], rows)]
+    points, values = points[rows[:_ROWS]][:, columns], _unit(values[rows[:_ROWS]])
     if not logged or len(values) < _FEWEST_ROWS or not values.any():
         return ()
     values = rounded((values - values.mean()) / values.std())
@@ -57,4 +53,4 @@ def logged_inputs(points: FloatArray, values: FloatArray, seed: int) -> tuple[in
         fewer = [j for j in logged if j not in dropped]
         if (without := _cost(points, values, fewer)) < cost + _EVIDENCE:
             logged, cost = fewer, without
-    return tuple(logged)
+    return tuple(columns[at] for at in logged)

@@ -5,90 +5,84 @@ import math
 import numpy as np
 
 from .._results.records import Noise
-from .._structure.layout import Layout
-from .._structure.nearby import some_rows
-from .directions import Directions
-from .effects import Findings
-from .predictors import SURVEYED_ROWS, Predictor, query_rows, sample_rows
-from .smooth import Estimate
+from .._structure.repeats import Replicates
+from .cross_validation import NORMAL_90, Estimate, pooled
+from .process import GaussianProcess
+from .trend.stepwise import EXACT
 
 _UNEVEN = 4.0  # The highest local level, over the lowest. Even noise gives up to about 3 by chance.
-_CLEARLY_LESS, _AS_GOOD = 0.5, 1.15  # the smooth fit's left-out error, over the trend's residuals
 ROUNDING = 1e-4  # of the output's spread. Less noise may be no more than the rounding of the stored numbers.
-
-
-def _is_plain(noise: Estimate) -> bool:
-    return noise.low > noise.estimate / 3
+_KERNEL_GAIN = 0.95  # A kernel has found something if it leaves less than this share of the trend's residuals.
+_KERNEL_CHANCE = 12.0  # Among n rows of pure noise, it lowers the logarithm of the error by up to this over n.
+_OUTLYING = 10.0  # times the 99th percentile of the squares. The few rows beyond that lie at a feature.
+# Set on the tuning family of studies/engineering.py.
+_UNSEEN = 6.0  # For each term that barely passed, others that barely failed hold up to this many rows' variance.
+_FLATTERY = 3.0  # If instead it passed by chance, it took up to this many rows' variance from the noise.
 
 
 def is_plain(noise: Noise) -> bool:
     """Whether there surely is some."""
-    return _is_plain(Estimate(noise.estimate, *noise.interval))
+    return noise.interval[0] > noise.estimate / 3
 
 
-def _of_repeats(layout: Layout, column: int) -> Estimate | None:
+def trend_suffices(process: GaussianProcess) -> bool:
+    """Whether the kernel predicts left-out rows, or whole groups, no better than the trend fits its own."""
+    error = process.group_error or float(np.sqrt(np.mean(process.left_out.misses**2)))
+    return (
+        error * math.exp(_KERNEL_CHANCE / len(process.left_out.rows))
+        >= _KERNEL_GAIN * process.selection.trend_fit.error
+    )
+
+
+def of_repeats(repeats: Replicates | None, column: int) -> Estimate | None:
     """Repeats that are exact copies are no evidence: they may come from a join as well as from a simulator."""
     from scipy.special import chdtri
 
-    repeats = layout.replicates
     if repeats is None or not repeats.enough or not (deviation := float(repeats.deviation[column])):
         return None
     freedom = max(repeats.freedom / repeats.dependence[column], 1.0)
     return Estimate(deviation, *(deviation * math.sqrt(freedom / chdtri(freedom, tail)) for tail in (0.05, 0.95)))
 
 
-def _of_smooth(predictor: Predictor, error: float) -> Estimate:
-    """Unless there surely is noise, all of the fit's ``error`` may be."""
-    noise = predictor.surrogate.noise
-    return noise if _is_plain(noise) else noise._replace(high=max(noise.high, error))
+def _of_residuals(process: GaussianProcess) -> Estimate:
+    """Return the nugget's part of the left-out error. Where the kernel finds nothing, all residuals are nugget."""
+    selection, samples, (rows, found, misses) = process.selection, process.kriging.samples, process.left_out
+    if trend_suffices(process):
+        trend, error, marginal = selection.trend_fit
+        misses = samples.values[rows] - trend(samples.features[rows])
+        variance, below = error**2, (_UNSEEN * marginal + len(trend.terms)) / len(rows) + (error < 30 * EXACT)
+        above = _FLATTERY * marginal / len(rows)
+    else:
+        squares = misses**2 / found.variance
+        squares = squares.clip(max=_OUTLYING * np.quantile(squares, 0.99))
+        variance = selection.optimism * process.kriging.kernel.nugget * float(squares.mean())
+        below = above = NORMAL_90 * selection.kernel_fit.nugget_error
+    size = pooled(misses**2, None if samples.groups is None else samples.groups[rows])
+    low, high = (end / (size.estimate or 1.0) for end in size[1:])
+    most = max(variance, (selection.optimism * size.estimate) ** 2)
+    ends = (
+        variance * max(1 - below, 0.0) * low**2,
+        (most if below >= 1 else min(variance * (1 + above), most)) * high**2,
+    )
+    return Estimate(*map(math.sqrt, (variance, *ends))).times(process.spread)
 
 
-def _among_groups(layout: Layout, of_trend: Estimate, predictor: Predictor) -> Estimate:
-    """An offset for each group counts as noise. The smooth fit shows it only at the queries, between the groups."""
-    rows = query_rows(layout)
-    error = max(predictor.surrogate.error.estimate, math.hypot(*predictor.assess(rows).error / math.sqrt(len(rows))))
-    if error >= of_trend.estimate:
-        return of_trend
-    if error > _CLEARLY_LESS * of_trend.estimate:
-        return Estimate(error, min(of_trend.low, error), of_trend.high)
-    return _of_smooth(predictor, error)
-
-
-def _of_residuals(layout: Layout, found: Findings, predictor: Predictor, along_directions: float) -> Estimate:
-    """Residuals also hold what their fit missed, so the fit that misses least tells the noise.
-
-    The trend tells it best from few rows, and the smooth fit where the trend cannot follow the output.
-    ``along_directions`` is the typical left-out miss of the spline that found directions, if there are any.
-    """
-    of_trend, of_smooth = Estimate(found.noise, *found.noise_interval), predictor.surrogate.noise
-    error = predictor.surrogate.error.estimate
-    if layout.groups is not None:
-        return _among_groups(layout, of_trend, predictor)
-    if along_directions < _CLEARLY_LESS * min(of_trend.estimate, of_smooth.estimate):
-        return Estimate(along_directions, 0.0, min(of_trend.high, of_smooth.high))
-    if _is_plain(of_trend):  # A smooth fit that finds clearly less noise must also predict clearly better.
-        is_better = error < of_trend.estimate and not of_smooth.high < of_trend.low < error
-        return _of_smooth(predictor, error) if is_better else of_trend
-    if error < of_trend.estimate or (_is_plain(of_smooth) and error < _AS_GOOD * of_trend.estimate):
-        return _of_smooth(predictor, error)
-    # A few remote rows can carry the smooth fit's error, while it rebuilds all others.
-    return of_smooth._replace(high=of_trend.high) if of_smooth.high < _CLEARLY_LESS * of_trend.estimate else of_trend
-
-
-def _range(layout: Layout, predictor: Predictor) -> list[float] | None:
-    surrogate = predictor.surrogate
-    rows = sample_rows(layout, some_rows(len(layout.points), SURVEYED_ROWS, np.random.default_rng(0)))
-    rows = rows if predictor.projection is None else predictor.projection.rows(rows)
-    local = surrogate.smooth.local_noise(surrogate.coordinates.unit(rows), surrogate.coordinates.codes(rows))
-    low, high = np.quantile(np.hypot(local, surrogate.scatter), [0.02, 0.98]).tolist()
-    return [low, high] if high > _UNEVEN * low else None
-
-
-def noise_of(
-    layout: Layout, column: int, found: Findings, predictor: Predictor, directions: Directions | None, spread: float
-) -> Noise:
-    repeated, along = _of_repeats(layout, column), math.inf if directions is None else directions.error * spread
-    estimate, low, high = own = Estimate(*map(float, repeated or _of_residuals(layout, found, predictor, along)))
-    levels = _range(layout, predictor) if _is_plain(own) and estimate > ROUNDING * spread else None
-    is_around = levels is not None and levels[0] <= estimate <= levels[1]
-    return Noise(estimate, [low, high], "replicates" if repeated else "residuals", levels if is_around else None)
+def noise_of(process: GaussianProcess, repeated: Estimate | None) -> Noise:
+    """Repeats tell the noise, unless they scatter by more than the model misses other rows. Then that is local."""
+    if has_repeats := repeated is not None and repeated.low <= process.error.high:
+        assert repeated is not None
+        estimate, low, high = repeated
+        estimate = min(estimate, max(process.error.estimate, low))  # The noise is a part of the error.
+    else:
+        estimate, low, high = _of_residuals(process)
+    noise, found = (
+        Noise(estimate, [low, high], "replicates" if has_repeats else "residuals"),
+        process.left_out.prediction,
+    )
+    if not is_plain(noise) or estimate <= ROUNDING * process.spread:
+        return noise
+    local = process.kriging.kernel.nugget * process.calibration.factor(found) + found.scatter
+    least, most = (estimate * np.sqrt(np.quantile(local, [0.02, 0.98]) / (local.mean() + 1e-300))).tolist()
+    return Noise(
+        estimate, [low, high], noise.basis, [least, most] if least <= estimate <= most > _UNEVEN * least else None
+    )

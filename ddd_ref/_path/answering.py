@@ -1,26 +1,19 @@
 """The path itself: from a layout and its measurements to an answer for each output."""
 
+import dataclasses
 import threading
 from typing import NamedTuple
 
-import numpy as np
-
-from .._answer.readings import Answer, Reading, better_of, read_reduced, read_whole
-from .._answer.uncertainty import uncertainty_of
+from .._answer.readings import Answer, better_of, read_reduced, read_whole
 from .._base.checks import thread_count
-from .._base.failures import SurroundingsError
-from .._base.seeds import stream
-from .._base.settings import Execution, Settings
-from .._base.threads import interruptible
+from .._base.settings import Execution, Settings, TableSettings
 from .._method.schedule import is_tiny
-from .._model.effects import Finder
-from .._model.fitting import Model, Reduces, fit_models
-from .._model.reducing import table_settings
-from .._structure.layout import Layout, lay_out
-from .._structure.suspects import Suspects, find_suspects
-from .._views.measuring import Measurement, aside, measure, measurements_of, probes_of
+from .._model.fit import OutputModel
+from .._structure.layout import Layout
+from .._views.measuring import Measurement, aside, measure
 from .._views.view import View, asks_for_sizes, by_rows
-from ..protocol import Backend, BackendError, FloatArray, InputError, IntArray
+from ..protocol import Backend, InputError
+from .modelling import FittedOutput, Modeller
 
 
 class Run(NamedTuple):
@@ -36,84 +29,47 @@ class Run(NamedTuple):
     def threads(self) -> int:
         return thread_count(self.execution.threads)
 
-    def measure_aside(self, layout: Layout, is_reduced: bool = False) -> list[Measurement]:
-        return measure(
-            by_rows(layout, table_settings(self.settings), self.seed, is_reduced), self.backend, aside(self.execution)
-        )
+    @property
+    def table_settings(self) -> TableSettings:
+        """The samples of a function are laid out as a table without groups."""
+        if isinstance(self.settings, TableSettings):
+            return self.settings
+        shared = {field.name for field in dataclasses.fields(TableSettings)} & set(vars(self.settings))
+        return TableSettings(**{name: getattr(self.settings, name) for name in shared}, groups=False)
 
-    def models(self, layout: Layout, values: FloatArray, reduces: Reduces) -> list[Model]:
-        find = Finder(self.backend, self.threads, self.cancelled)
-        return interruptible(
-            lambda: fit_models(layout, values, self.settings, find, self.seed, reduces), find.cancelled
-        )
-
-
-class Modelled(NamedTuple):
-    """An output's model, and the layout that it was fitted to. That is without the ``suspects``, if there are any."""
-
-    model: Model
-    layout: Layout
-    column: int
-    suspects: IntArray = np.empty(0, np.intp)
+    @property
+    def modeller(self) -> Modeller:
+        return Modeller(self.table_settings, self.seed, self.threads, self.cancelled)
 
 
-def _carry_the_error(suspects: Suspects, clean: Measurement, model: Model, size: int, threads: int) -> bool:
-    """Whether they add more to the squared error than all other rows do together."""
-    error = uncertainty_of(clean, model.predictor, model.noise, threads).error or model.predictor.surrogate.error
-    return suspects.miss * np.sqrt(len(suspects.rows) / size) > error.estimate
+class _Measurer:
+    """Measures each further layout once, for all the outputs that share it."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._known = run, list[list[Measurement]]()
+
+    def __call__(self, layout: Layout, column: int, is_reduced: bool) -> Measurement:
+        if (found := next((own for own in self._known if own[0].view.layout is layout), None)) is None:
+            view = by_rows(layout, self._run.table_settings, self._run.seed, is_reduced)
+            self._known.append(found := measure(view, self._run.backend, aside(self._run.execution)))
+        return found[column]
 
 
-def without_suspects(layout: Layout, values: FloatArray, run: Run, reduces: Reduces) -> dict[int, Modelled]:
-    """For each output whose suspects carry the error, by its column: its model without those rows."""
-    found = find_suspects(layout.inputs, values, stream(run.seed, "suspects"))
-    if not (outputs := [k for k, suspects in enumerate(found) if len(suspects.rows)]):
-        return {}
-    dropped, settings = np.unique(np.concatenate([found[k].rows for k in outputs])), table_settings(run.settings)
-    rest = np.delete(values[:, outputs], dropped, axis=0)
-    try:
-        clean = lay_out(layout.inputs.without_rows(dropped), rest, settings, run.seed)
-    except (BackendError, SurroundingsError):
-        raise
-    except InputError:  # Without those rows the points are flat, so they are no accident.
-        return {}
-    view = by_rows(clean, settings, run.seed)
-    probed = measurements_of(view, [], probes_of(view, run.backend, run.execution.threads), None)
-    return {
-        k: Modelled(model, clean, column, found[k].rows)
-        for column, (k, model) in enumerate(zip(outputs, run.models(clean, rest, reduces), strict=True))
-        if _carry_the_error(found[k], probed[column], model, len(values), run.threads)
-    }
-
-
-def model_table(layout: Layout, values: FloatArray, run: Run, reduces: Reduces = "always") -> list[Modelled]:
-    """``values`` has a row for each of the table's. An output with suspects is modelled without them."""
-    found = without_suspects(layout, values, run, reduces)
-    if others := [k for k in range(values.shape[1]) if k not in found]:
-        own, columns = (layout.of_outputs(others), values[:, others]) if found else (layout, values)
-        models = run.models(own, columns, reduces)
-        found |= {k: Modelled(model, layout, k) for k, model in zip(others, models, strict=True)}
-    return [found[k] for k in range(values.shape[1])]
-
-
-def answers_of(given: list[Measurement], modelled: list[Modelled], run: Run) -> list[Answer]:
-    """``given`` are the measurements of all rows in all inputs. Outputs that share a further view measure it once."""
-    measured = {id(given[0].view.layout): given}
-
-    def measurement(layout: Layout, column: int, is_reduced: bool) -> Measurement:
-        if id(layout) not in measured:
-            measured[id(layout)] = run.measure_aside(layout, is_reduced)
-        return measured[id(layout)][column]
-
-    def answer(as_given: Measurement, model: Model, layout: Layout, column: int, suspects: IntArray) -> Answer:
-        whole = read_whole(measurement(layout, column, False), model, run.threads)
-        reduced: Reading | None = None
+def answers_of(
+    measurements: list[Measurement], fits: list[FittedOutput], models: list[OutputModel], run: Run
+) -> list[Answer]:
+    """The ``measurements`` are those of all rows in all inputs. Each list has an entry for each output."""
+    measure_further, answers = _Measurer(run), []
+    for measurement, fitted, model in zip(measurements, fits, models, strict=True):
+        given = whole = read_whole(measurement, model, run.threads, has_suspects=len(fitted.suspects) > 0)
+        if len(fitted.suspects):
+            whole = read_whole(measure_further(fitted.layout, fitted.column, False), model, run.threads)
+        lead = whole
         if model.reduction is not None and whole.verdict.label != "linear":
-            own = measurement(model.reduction.layout, model.reduction.column, True)
-            reduced = read_reduced(own, model, whole, run.threads)
-        first = read_whole(as_given, model, run.threads, has_suspects=True) if len(suspects) else whole
-        return Answer(model, first, whole, better_of(whole, reduced, model.spread), suspects)
-
-    return [answer(own, *parts) for own, parts in zip(given, modelled, strict=True)]
+            in_reduction = measure_further(model.reduction.layout, model.reduction.column, True)
+            lead = better_of(whole, read_reduced(in_reduction, model, whole, run.threads), model.spread)
+        answers.append(Answer(model, given, whole, lead, fitted.suspects))
+    return answers
 
 
 def needs_a_rate(view: View) -> bool:

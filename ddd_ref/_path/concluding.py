@@ -11,7 +11,7 @@ from .._answer.readings import Answer, Reading
 from .._answer.words.decades import decades_sentences, spans_decades
 from .._answer.words.explanation import explain
 from .._base.seeds import stream
-from .._model.fitting import SHOWN_ROWS
+from .._model.fit import SHOWN_ROWS
 from .._results.records import Along, ModelError, Output, Reduced
 from .._results.result import Diagnosis
 from .._structure.nearby import some_rows
@@ -69,7 +69,7 @@ def _reduced(answer: Answer, seed: int) -> Reduced | None:
 
 def _output(answer: Answer, name: str, counting: Counting, seed: int) -> Output:
     given, model, lead = answer.given, answer.model, answer.lead
-    rates, is_told, own = given.measurement.rates, not len(answer.suspects), model.predictor.surrogate.error
+    rates, is_told, own = given.measurement.rates, not len(answer.suspects), model.surrogate.error
     values, more = answer.layout.values[:, answer.whole.measurement.column], []
     holdout = answer.whole.measurement.holdout
     if holdout and answer.whole.error is not None and lead.verdict.label != "linear" and spans_decades(values):
@@ -89,7 +89,7 @@ def _output(answer: Answer, name: str, counting: Counting, seed: int) -> Output:
         noise=model.noise,
         effects=model.effects,
         model_error=ModelError(own.estimate, [own.low, own.high]),
-        left_out=model.left_out,
+        left_out=model.surrogate.left_out,
         reduced=_reduced(answer, seed),
         **_figures(given),
     )

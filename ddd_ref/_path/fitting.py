@@ -1,39 +1,42 @@
 """The model of a table, for a caller to hold. It is the diagnosis's own, so the path stops as soon as it is made."""
 
+import threading
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from .._answer.readings import Answer
-from .._base.checks import Columns, TooFewSamples
+from .._answer.suggestions import Limits
+from .._base.checks import Columns, TooFewSamples, thread_count
+from .._base.settings import TableSettings
+from .._base.text import some_of
 from .._geometry.choice import with_backend
-from .._model.coordinates import Coordinates
-from .._model.fitting import Model
+from .._geometry.registry import get_backend
 from .._model.held import Fitted, Held, Linear
 from .._model.interpolant import Interpolant
 from .._model.ties import Ties
 from .._results.records import ModelError
-from .._structure.layout import Layout
+from .._structure.nearby import tree_of
 from ..protocol import Backend, InputError
-from .answering import Run, model_table
+from .modelling import FittedOutput, Modeller
 from .tables import Origin, Table, answer_table, laid_out, notes_of
 
-_MESHED_INPUTS = 5  # The smooth fit needs a mesh in no more, so every backend serves it.
+_OFTEN_NEGATIVE = 0.02  # of the predictions of an output that never is
+_Found = tuple[list[tuple[Held, ModelError]], list[FittedOutput]]  # each output's model, and what it was made from
 
 
-def _smooth(model: Model, layout: Layout) -> tuple[Held, ModelError]:
-    error = model.predictor.surrogate.error
-    held = Held(Coordinates.of(layout.inputs, model.logged), model.predictor)
-    return held, ModelError(error.estimate, [*error[1:]])
+def _smooth(table: Table, fitted: FittedOutput) -> tuple[Held, ModelError]:
+    inputs, surrogate = table.view.layout.inputs, fitted.surrogate
+    failed, voids = Limits.of(inputs, None, table.origin.failed).failed, inputs.table.array[fitted.suspects]
+    voids = surrogate.coordinates.features(voids if failed is None else np.vstack([voids, failed]))
+    voids, threads = voids[np.isfinite(voids).all(axis=1)], thread_count(table.execution.threads)
+    held = Held(surrogate.coordinates, surrogate, threads, tree_of(voids) if len(voids) else None)
+    return held, ModelError(surrogate.error.estimate, [*surrogate.error[1:]])
 
 
-def linear_model(
-    answer: Answer, name: str, backend: Backend, meshed: dict[int, Interpolant]
-) -> tuple[Held, ModelError]:
-    """The interpolant of the answer's headline, and its error.
-
-    ``meshed`` keeps the interpolant of each layout, since several outputs may share one.
-    """
+def _linear(answer: Answer, name: str, backend: Backend, meshed: dict[int, Interpolant]) -> Linear:
+    """Return the interpolant of the headline. ``meshed`` keeps each layout's, since outputs may share one."""
     lead, reduction = answer.lead, answer.model.reduction
     if lead.measurement.probes is None:
         raise InputError(
@@ -43,29 +46,66 @@ def linear_model(
     projection = reduction.projection if answer.is_reduced and reduction else None
     if id(layout := lead.view.layout) not in meshed:
         meshed[id(layout)] = Interpolant.of(layout, backend)
-    linear = Linear(meshed[id(layout)], lead.measurement.column, projection)
-    held, fallback = _smooth(answer.model, answer.layout)
-    error = lead.uncertainty.error  # Without one, nearly every query is outside the hull and gets the smooth fit.
-    return held._replace(linear=linear), ModelError(error.estimate, [*error[1:]]) if error else fallback
+    return Linear(meshed[id(layout)], lead.measurement.column, projection)
 
 
-def _fitted(table: Table, names: list[str], run: Run, linear: bool) -> Fitted:
-    if linear:
-        answers = answer_table(table, run)
-        meshed: dict[int, Interpolant] = {}
-        found = [linear_model(*pair, run.backend, meshed) for pair in zip(answers, table.values.names, strict=True)]
-        suspects = [answer.suspects for answer in answers]
-    else:
-        report = run.execution.progress or (lambda done, total: None)
-        report(1, 2)  # Without trials, the steps are the layout and the models.
-        modelled = model_table(table.view.layout, table.values.array, run, "to predict")
-        report(2, 2)
-        found, suspects = [_smooth(own.model, own.layout) for own in modelled], [own.suspects for own in modelled]
+def _modeller(table: Table) -> Modeller:
+    schedule = table.view.schedule
+    assert isinstance(schedule.settings, TableSettings)
+    return Modeller(schedule.settings, schedule.seed, thread_count(table.execution.threads), threading.Event())
+
+
+def _smooth_models(table: Table) -> _Found:
+    report = table.execution.progress or (lambda done, total: None)
+    report(1, 2)  # Without trials, the steps are the layout and the models.
+    fits = _modeller(table).fit_table(table.view.layout, table.values.array)
+    report(2, 2)
+    return [_smooth(table, fitted) for fitted in fits], fits
+
+
+def _linear_models(table: Table, backend: Backend) -> _Found:
+    (answers, fits), meshed, found = answer_table(table, table.run(backend)), dict[int, Interpolant](), []
+    for answer, fitted, name in zip(answers, fits, table.values.names, strict=True):
+        (held, fallback), error = _smooth(table, fitted), answer.lead.uncertainty.error
+        # Without an error, nearly every query is outside the hull and gets the smooth fit.
+        own = ModelError(error.estimate, [*error[1:]]) if error else fallback
+        found.append((held._replace(linear=_linear(answer, name, backend, meshed)), own))
+    return found, fits
+
+
+def _model_notes(table: Table, name: str, fitted: FittedOutput) -> Iterator[str]:
+    if len(rows := fitted.suspects):
+        places = map(table.origin.place, (rows if table.origin.rows is None else table.origin.rows[rows]).tolist())
+        yield (
+            f"The model of {name!r} leaves out {len(rows):,} row(s) that are far from their neighbours: "
+            f"{some_of([*places])}."
+        )
+    values, left_out = fitted.values[:, fitted.column], fitted.surrogate.left_out
+    if (share := np.mean(np.less(left_out.predictions, 0))) >= _OFTEN_NEGATIVE and values.min() >= 0:
+        note = f"{name!r} is never negative, but {share:.0%} of its left-out predictions are."
+        if values.min() == 0:
+            yield f"{note} The model knows of no floor, so clip its predictions at 0."
+            return
+        layout = fitted.layout._replace(values=np.log(fitted.layout.values[:, [fitted.column]]), replicates=None)
+        logged = _modeller(table).fit(layout, np.log(values)[:, None], [0])[0].surrogate.left_out
+        plain, relative = (
+            np.median(np.abs(np.divide(predictions, truth) - 1))
+            for truth, predictions in (
+                (left_out.values, left_out.predictions),
+                np.exp([logged.values, logged.predictions]),
+            )
+        )
+        yield (
+            f"{note} With its logarithm (log, or --log) none is, and the median relative miss is "
+            f"{relative:.2g} in place of {plain:.2g}."
+        )
+
+
+def _fitted(table: Table, names: list[str], found: list[tuple[Held, ModelError]], fits: list[FittedOutput]) -> Fitted:
     inputs = table.view.layout.inputs
     sources, notes = inputs.sources(), notes_of(table)
-    for name, rows in zip(table.values.names, suspects, strict=True):
-        if len(rows):
-            notes.append(f"The model of {name!r} leaves out {len(rows):,} row(s) that are far from their neighbours.")
+    for name, fitted in zip(table.values.names, fits, strict=True):
+        notes += _model_notes(table, name, fitted)
     return Fitted(
         inputs=names + [name for name, j in zip(inputs.table.names, sources, strict=True) if j >= len(names)],
         categories=dict(inputs.table.categories),
@@ -97,7 +137,9 @@ def fit_columns(
         table = laid_out(points, values, rng, options, origin)
     except TooFewSamples as error:
         raise TooFewSamples(f"{error}. A model needs as many, to measure its error") from None
-    work = table.workload(backend).kept()
-    if not linear:
-        work = work._replace(dim=min(max(work.dim, 2), _MESHED_INPUTS), calls=100, at_once=1)
-    return with_backend(backend, work, lambda chosen: _fitted(table, points.names, table.run(chosen), linear))
+    if linear:
+        found = with_backend(backend, table.workload(backend).kept(), lambda chosen: _linear_models(table, chosen))
+        return _fitted(table, points.names, *found)
+    if backend != "auto":
+        get_backend(backend)  # The smooth model needs no mesh, but a misspelt name is still an error.
+    return _fitted(table, points.names, *_smooth_models(table))

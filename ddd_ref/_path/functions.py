@@ -28,7 +28,7 @@ from .._structure.layout import Layout
 from .._views.measuring import holdout_of, measurements_of, probes_of, run_schedule
 from .._views.view import Schedule, View
 from ..protocol import Backend, FloatArray, InputError
-from .answering import Modelled, Run, answers_of, check_answered
+from .answering import Run, answers_of, check_answered
 from .concluding import Counting, conclude
 
 
@@ -86,8 +86,9 @@ def _diagnose(kind: str, schedule: Schedule, run: Run) -> Diagnosis:
     del outcomes[0]["points"], outcomes[0]["values"]
     probes = probes_of(view, run.backend, threads)
     given = measurements_of(view, outcomes, probes, holdout_of(view, probes, run.backend, threads))
-    models = run.models(layout, layout.values, "always" if len(schedule.boxes) == 1 else "never")
-    answers = answers_of(given, [Modelled(model, layout, k) for k, model in enumerate(models)], run)
+    fits = run.modeller.fit(layout, layout.values, [*range(len(given))])
+    models = run.modeller.read(fits, run.backend.dimensions[-1] if len(schedule.boxes) == 1 else 0)
+    answers = answers_of(given, fits, models, run)
     check_answered(view, answers)
     suggestions = suggest(answers, run.settings.suggest, Limits(), run.backend, threads)
     facts = {"inputs": layout.inputs.table.names, "bounds": schedule.boxes[0].tolist(), "samples": len(layout.points)}

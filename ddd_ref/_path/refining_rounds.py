@@ -7,7 +7,8 @@ import numpy as np
 
 from .._base.seeds import stream
 from .._method.meshes import Locator
-from .._model.smooth import Smooth, fit_local
+from .._model.noise import noise_of
+from .._model.process import GaussianProcess, fit_process
 from .._sampling import Fit, next_points
 from .._sampling.designs import TWIN_REACH
 from .._sampling.mesh import Mesh, Points
@@ -46,17 +47,17 @@ class Samples(NamedTuple):
 class Survey(NamedTuple):
     """What a cheap fit shows of each output. Errors are those against a new sample, as a diagnosis gives them."""
 
-    fits: list[Smooth]
+    fits: list[GaussianProcess]
     errors: list[float | None]
     noise: FloatArray  # its standard deviation
     floors: FloatArray  # the least error that the noise allows. Without twins, it may be that of unresolved features.
 
 
-def _noise(samples: Samples, fits: list[Smooth]) -> tuple[FloatArray, FloatArray]:
+def _noise(samples: Samples, fits: list[GaussianProcess]) -> tuple[FloatArray, FloatArray]:
     """The estimate and its lower bound. A fit takes fine features for noise, so twins limit both."""
     from scipy.special import chdtri
 
-    estimate, low, _ = np.array([fit.noise for fit in fits]).T
+    estimate, low, _ = np.array([(own.estimate, *own.interval) for own in (noise_of(fit, None) for fit in fits)]).T
     if (twins := samples.twins) is None:
         return estimate, low
     least, most = (twins.deviation * math.sqrt(twins.freedom / chdtri(twins.freedom, tail)) for tail in (0.05, 0.95))
@@ -65,7 +66,7 @@ def _noise(samples: Samples, fits: list[Smooth]) -> tuple[FloatArray, FloatArray
 
 def survey(samples: Samples, queries: FloatArray, locate: Locator, seed: int) -> Survey:
     """The error is the interpolant's distance from the fit, and what the fit misses, at some of the queries."""
-    fits = [fit_local(samples.unit, column, seed=seed) for column in samples.values.T]
+    fits = [fit_process(samples.unit, column, seed) for column in samples.values.T]
     noise, least = _noise(samples, fits)
     probes = queries[samples.may_succeed(queries)]
     if len(probes) > _PROBES:
@@ -81,7 +82,7 @@ def survey(samples: Samples, queries: FloatArray, locate: Locator, seed: int) ->
     return Survey(fits, errors, noise, least * math.sqrt(1 + carried))
 
 
-def _as_fit(smooth: Smooth, noise: float) -> Fit:
+def _as_fit(smooth: GaussianProcess, noise: float) -> Fit:
     return Fit(lambda unit, cells: smooth.predict(unit), noise)
 
 

@@ -17,6 +17,7 @@ from .._base.threads import meanwhile
 from .._geometry.choice import Workload, with_backend
 from .._method.schedule import plan_sizes
 from .._method.sources import LAZY_BYTES
+from .._model.fit import OutputModel
 from .._reading.table import quoted
 from .._results.result import Diagnosis
 from .._structure.labels import Labels
@@ -25,8 +26,9 @@ from .._structure.sorting import discrete_names, sort_inputs
 from .._views.measuring import measure
 from .._views.view import View, by_rows
 from ..protocol import Backend, FloatArray, IntArray
-from .answering import Run, answers_of, check_answered, model_table, needs_a_rate
+from .answering import Run, answers_of, check_answered, needs_a_rate
 from .concluding import Counting, conclude
+from .modelling import FittedOutput
 
 _REDUCED_INPUTS = 5  # A table with too many inputs for a mesh is answered in about so many.
 
@@ -100,15 +102,22 @@ def _models_meanwhile(table: Table, run: Run) -> bool:
     return run.threads > 1 and len(table.values.names) == 1 and run.execution.executor is None and is_small
 
 
-def answer_table(table: Table, run: Run) -> list[Answer]:
+def model_table(table: Table, run: Run) -> tuple[list[FittedOutput], list[OutputModel]]:
+    fits = run.modeller.fit_table(table.view.layout, table.values.array)
+    return fits, run.modeller.read(fits, run.backend.dimensions[-1])
+
+
+def answer_table(table: Table, run: Run) -> tuple[list[Answer], list[FittedOutput]]:
     """The view of all inputs needs no model, and has the checkpoint and the progress bar, so it never waits for one."""
     layout = table.view.layout
-    model = functools.partial(model_table, layout, table.values.array, run)
+    model = functools.partial(model_table, table, run)
     with meanwhile(model, run.cancelled) if _models_meanwhile(table, run) else nullcontext(model) as modelled:
-        answers = answers_of(measure(table.view, run.backend, run.execution), modelled(), run)
+        measurements = measure(table.view, run.backend, run.execution)
+        fits, models = modelled()
+    answers = answers_of(measurements, fits, models, run)
     if layout.inputs.queries is not None or (layout.groups is None and layout.cells is None):
         check_answered(table.view, answers)
-    return answers
+    return answers, fits
 
 
 def _adopted(table: Table) -> list[str]:
@@ -124,7 +133,7 @@ def notes_of(table: Table) -> list[str]:
 
 
 def _diagnose(table: Table, run: Run) -> Diagnosis:
-    layout, origin, answers = table.view.layout, table.origin, answer_table(table, run)
+    layout, origin, answers = table.view.layout, table.origin, answer_table(table, run)[0]
     inputs, box = layout.inputs, getattr(run.settings, "bounds", None)
     return conclude(
         answers,

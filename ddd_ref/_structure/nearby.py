@@ -8,6 +8,7 @@ from .._geometry.linear import BLOCK_FLOATS
 from .._method.rates import unit_scale
 from ..protocol import BoolArray, FloatArray, IntArray
 
+_LARGE_TREE = 100_000  # points. Such a tree is asked little, so it is built the quickest way.
 _RIDGE = 1e-4  # Neighbours on one line fix no slope across it.
 _TESTED_ROWS = 4096
 # A column matters if chance would explain as much once in 10,000 tables, and that is a tenth of what is left.
@@ -18,7 +19,7 @@ _FEWEST_COMPARED, _BETTER_APART = 50, 0.7  # If the codes meant nothing, residua
 def tree_of(points: FloatArray) -> Any:
     from scipy.spatial import cKDTree
 
-    return cKDTree(points, balanced_tree=False)
+    return cKDTree(points, balanced_tree=False, compact_nodes=len(points) < _LARGE_TREE)
 
 
 def some_rows(size: int, most: int, rng: np.random.Generator) -> IntArray:

@@ -7,7 +7,7 @@ import numpy as np
 from .._method.normalisation import generic_numbers
 from .._method.rates import unit_scale
 from ..protocol import FloatArray, InputError, IntArray
-from .nearby import kept_apart, tree_of
+from .nearby import kept_apart, means_by, tree_of
 
 _LEAST_REPEATS = 8  # Fewer give the noise less well than residuals do.
 _MOST_PAIRS = 50_000_000
@@ -45,6 +45,7 @@ class Replicates(NamedTuple):
     freedom: int
     dependence: FloatArray  # for each output, how many repeats tell as much as one independent one
     averaged_away: float  # the share of one sample's variance that the merged samples lack, on average
+    local: FloatArray  # for each merged sample and output, the root mean square distance of its rows from their mean
 
     @property
     def enough(self) -> bool:
@@ -127,6 +128,9 @@ def replicates(repeats: Repeats, points: FloatArray, values: FloatArray, labels:
     scatter = offsets - (sums / repeats.counts[:, None])[repeats.chain]
     deviation = np.sqrt((scatter**2).sum(axis=0) / freedom) * unit
     averaged_away = float((1 - 1 / repeats.counts).sum() / (len(values) - freedom))
-    if len(repeats.rows) > _MOST_CORRELATED or not deviation.any():
-        return Replicates(deviation, freedom, np.ones(len(deviation)), averaged_away)
-    return Replicates(deviation, freedom, _dependence(repeats, points, scatter, labels), averaged_away)
+    local = np.zeros(values.shape)
+    local[repeats.first] = np.sqrt(means_by(repeats.chain, scatter**2)) * unit
+    dependence = np.ones(len(deviation))
+    if len(repeats.rows) <= _MOST_CORRELATED and deviation.any():
+        dependence = _dependence(repeats, points, scatter, labels)
+    return Replicates(deviation, freedom, dependence, averaged_away, repeats.kept(local))

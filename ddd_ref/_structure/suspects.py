@@ -1,7 +1,6 @@
 """Rows that disagree with their neighbours far beyond all others: failed runs, or real spikes."""
 
 import dataclasses
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,23 +10,17 @@ from ..protocol import BoolArray, FloatArray, IntArray
 from .inputs import Inputs
 from .nearby import Neighbourhoods, PlaneFits, some_rows
 
-# The least suspect must be this many times as far off as the worst other row, and as its own neighbours
-# scatter. In the tuning family's smooth, noisy and jumping outputs, no row was 4 times on both counts.
-_FAR_BEYOND = 6.0
+# The least suspect must be this many times as far off as the worst other row, and as its own neighbours scatter.
+# A plane also misses a curve, so this only nominates rows, and the model then confirms them.
+_FAR_BEYOND, _NOMINATED = 6.0, 2.0
+_STRAY, _MOST_STRAYS = 10.0, 3  # So few values, so many ranges of the others away from them, look mistyped.
+_EVEN_ENOUGH = 8.0  # Those others' range over their interquartile range. A long tail has more, and has such values.
 _MOST_SHARE = 0.05  # More rows than this are a feature of the function, not a few accidents.
 _MISPLACED = 0.1  # of the distance to the farthest neighbour
 _ROUNDS = 6
 _ROUNDING = 1e-9  # of an output's largest size
 _ALL_ROWS_UP_TO = 150_000  # coordinates. Of a larger table, a sample and the most extreme values are examined.
 _SAMPLED_ROWS, _EXTREME_ROWS = 8192, 256
-
-
-class Suspects(NamedTuple):
-    rows: IntArray
-    miss: float  # the root mean square of their distances from their neighbours' planes
-
-
-_NONE = Suspects(np.empty(0, np.intp), 0.0)
 
 
 def _scores(fits: PlaneFits) -> FloatArray:
@@ -39,8 +32,8 @@ def _clearly_apart(scores: FloatArray, scatter: FloatArray, set_aside: BoolArray
     """The most rows, of those set aside, that all lie far beyond the rest."""
     order = np.argsort(-scores, kind="stable")[: np.count_nonzero(set_aside) + 1]
     worst, following = order[:-1], order[1:]
-    alone = np.logical_and.accumulate(set_aside[worst] & (scores[worst] > _FAR_BEYOND * scatter[worst]))
-    ends = np.flatnonzero(alone & (scores[worst] > _FAR_BEYOND * np.maximum(scores[following], _ROUNDING)))
+    alone = np.logical_and.accumulate(set_aside[worst] & (scores[worst] > _NOMINATED * scatter[worst]))
+    ends = np.flatnonzero(alone & (scores[worst] > _NOMINATED * np.maximum(scores[following], _ROUNDING)))
     return np.sort(worst[: ends[-1] + 1]) if len(ends) else worst[:0]
 
 
@@ -67,28 +60,27 @@ def _peel(around: Neighbourhoods, values: FloatArray, scores: FloatArray, scatte
     return found
 
 
-def _confirmed(around: Neighbourhoods, column: FloatArray, rows: IntArray) -> tuple[IntArray, FloatArray]:
-    """The rows whose misses their places do not explain, and those misses."""
+def _unexplained(around: Neighbourhoods, column: FloatArray, rows: IntArray) -> IntArray:
+    """The rows whose misses their places do not explain."""
     unit, set_aside = around.points, np.isin(np.arange(len(column)), rows)
     fits = around.fit(np.column_stack([column, (unit**2).sum(axis=1), unit]), rows, set_aside)
     (misses, bowl), (scatter, bowl_scatter) = np.abs(fits.residuals.T[:2]), fits.scatter.T[:2]
     # A remote row is far from its neighbours' plane on any curve, as a bowl shows.
-    beyond = misses * bowl_scatter >= _FAR_BEYOND * scatter * np.maximum(bowl / 2, bowl_scatter)
+    beyond = misses * bowl_scatter >= _NOMINATED * scatter * np.maximum(bowl / 2, bowl_scatter)
     # Neighbours that repeat one point fix no slope, so they miss even the row's coordinates.
     reach = np.abs(unit[around.near[rows]] - unit[rows, None]).max(axis=(1, 2))
     is_placed = np.abs(fits.residuals[:, 2:]).max(axis=1) <= _MISPLACED * reach
     beyond = np.where(is_placed, beyond, misses > np.ptp(column[~set_aside]))
-    return rows[beyond], misses[beyond]
+    return rows[beyond]
 
 
-def _among(unit: FloatArray, cells: IntArray | None, values: FloatArray) -> list[Suspects]:
+def _among(unit: FloatArray, cells: IntArray | None, values: FloatArray) -> list[IntArray]:
     around, scales, found = Neighbourhoods(unit, cells), unit_scale(values), []
     everywhere = around.fit(values / scales, np.arange(len(unit)))
     for k, scores in enumerate(_scores(everywhere).T * around.in_own_cell):
         column = values[:, k, None] / scales[k]
         rows = _peel(around, column, scores, everywhere.scatter[:, k])
-        rows, misses = _confirmed(around, column, rows) if len(rows) else (rows, np.empty(0))
-        found.append(Suspects(rows, float(np.sqrt(np.mean(misses**2)) * scales[k])) if len(rows) else _NONE)
+        found.append(_unexplained(around, column, rows) if len(rows) else rows)
     return found
 
 
@@ -108,13 +100,24 @@ def _strongest(inputs: Inputs, column: FloatArray, rng: np.random.Generator) -> 
     return dataclasses.replace(inputs, continuous=[inputs.continuous[j] for j in np.sort(np.argsort(-slopes)[:3])])
 
 
-def find_suspects(inputs: Inputs, values: FloatArray, rng: np.random.Generator) -> list[Suspects]:
-    """For each output, its suspect rows."""
+def stray_rows(inputs: Inputs) -> IntArray:
+    """Return the rows in which a continuous input lies far from all its other values, as after a typing error."""
+    array, found = inputs.table.array, [np.empty(0, np.intp)]
+    for j in inputs.continuous if len(array) >= 10 * _MOST_STRAYS else ():
+        places = [_MOST_STRAYS, len(array) // 4, -len(array) // 4, -1 - _MOST_STRAYS]
+        low, first, third, high = np.partition(array[:, j] / 2, places)[places]
+        if (span := high - low) < _EVEN_ENOUGH * (third - first):
+            found.append(np.flatnonzero(np.abs(array[:, j] / 2 - (low + span / 2)) / _STRAY > span))
+    return np.unique(np.concatenate(found))
+
+
+def find_suspects(inputs: Inputs, values: FloatArray, rng: np.random.Generator) -> list[IntArray]:
+    """For each output, the rows whose values are far from their neighbours' planes."""
     size, dim, cells = len(values), len(inputs.continuous), inputs.cells()
     if dim > limits.DIMENSIONS:
         return [find_suspects(_strongest(inputs, own, rng), own[:, None], rng)[0] for own in values.T]
     if size < 4 * (dim + 3):
-        return [_NONE] * values.shape[1]
+        return [np.empty(0, np.intp)] * values.shape[1]
     if size * dim <= _ALL_ROWS_UP_TO:
         return _among(inputs.unit(inputs.continuous), cells, values)
     sampled, found = some_rows(size, _SAMPLED_ROWS, rng), []
@@ -123,11 +126,11 @@ def find_suspects(inputs: Inputs, values: FloatArray, rng: np.random.Generator) 
         (own,) = _among(
             inputs.unit(inputs.continuous, rows), None if cells is None else cells[rows], column[rows, None]
         )
-        suspects = rows[own.rows]
+        suspects = rows[own]
         if len(suspects):
             # A value that marks a failure in one row marks it in all.
-            others = np.delete(column[rows], own.rows)
+            others = np.delete(column[rows], own)
             markers = column[suspects][(column[suspects] < others.min()) | (column[suspects] > others.max())]
             suspects = np.union1d(suspects, np.flatnonzero(np.isin(column, markers)))
-        found.append(own._replace(rows=suspects))
+        found.append(suspects)
     return found

@@ -28,7 +28,7 @@ def test_an_interrupted_trial_stops_the_model(monkeypatch):
     def interrupt(done, total):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(tables, "model_table", lambda layout, values, run: run.cancelled.wait(10) and stopped.set())
+    monkeypatch.setattr(tables, "model_table", lambda table, run: run.cancelled.wait(10) and stopped.set())
     with pytest.raises(KeyboardInterrupt):
         diagnosis(threads=2, progress=interrupt)
     assert stopped.wait(5)

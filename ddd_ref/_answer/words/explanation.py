@@ -44,6 +44,16 @@ def _noise(answer: Answer) -> list[str]:
     else:
         share = share_text(min(noise.estimate / (spread or 1.0), 1.0))
         words.append(f"The noise, with any features finer than the spacing, is {figure}: {share} of the spread.")
+    repeats, column = answer.layout.replicates, answer.whole.measurement.column
+    if noise.basis != "replicates" and repeats and repeats.enough and repeats.deviation[column]:
+        row = answer.layout.originals(repeats.local[:, [column]].argmax(axis=0))[0]
+        place = ", ".join(
+            f"{name} = {number(at, '.4g')}" for name, at in zip(answer.layout.inputs.table.names, row, strict=True)
+        )
+        words.append(
+            f"Rows at the same point disagree by {number(repeats.deviation[column])}, most of all at {place}. That is "
+            "more than the model misses other rows by, so it counts only there. They may be the two sides of a step."
+        )
     if noise.range:
         words[0] += f" It is uneven, and runs from {' to '.join(number(end, '.2g') for end in noise.range)}."
     if lead.verdict.label == "unresolved" and (level := lead.measurement.rates.noise_level):
@@ -76,7 +86,7 @@ def _error(answer: Answer) -> list[str]:
 
 
 def _smooth_model(answer: Answer) -> list[str]:
-    lead, own = answer.lead, answer.model.predictor.surrogate.error
+    lead, own = answer.lead, answer.model.surrogate.error
     figure = _ranged(own.estimate, own[1:], ".2g")
     if lead.verdict.label == "linear" or answer.whole.verdict.label == "linear":
         return []
@@ -84,7 +94,7 @@ def _smooth_model(answer: Answer) -> list[str]:
         return ["A smooth model (fit, or ddd-ref predict) reproduces left-out samples to within rounding."]
     if lead.error is None:
         return [f"A smooth model (fit, or ddd-ref predict) misses a new row by about {figure}."]
-    at_queries = (answer.whole if answer.model.predictor.projection is None else lead).uncertainty.smooth_error
+    at_queries = lead.uncertainty.smooth_error
     if lead.error <= _MUCH_BETTER * max(own.estimate, at_queries):
         return []
     if at_queries > _MUCH_BETTER * own.estimate:  # The queries lie between levels or groups, and the rows on them.

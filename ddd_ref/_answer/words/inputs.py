@@ -1,7 +1,7 @@
 """The sentences on which inputs matter."""
 
 from ..._base.text import listed
-from ..._model.fitting import Model
+from ..._model.fit import OutputModel
 from ..._results.records import Effect
 
 _NAMED_INPUTS = 6
@@ -24,13 +24,13 @@ def _with_shares(effects: list[Effect], first: bool) -> str:
     return listed(names[:_NAMED_INPUTS] + [f"{len(names) - _NAMED_INPUTS} more"] * (len(names) > _NAMED_INPUTS))
 
 
-def _hides_an_effect(model: Model) -> bool:
+def _hides_an_effect(model: OutputModel) -> bool:
     """Whether repeats show that much of what no input explains is no noise."""
     beyond = max(_WORTH_TELLING * model.spread, _BEYOND_NOISE * model.noise.interval[1])
-    return model.noise.basis == "replicates" and model.unexplained > beyond
+    return model.noise.basis == "replicates" and model.surrogate.error.estimate > beyond
 
 
-def input_sentences(model: Model) -> list[str]:
+def input_sentences(model: OutputModel) -> list[str]:
     if len(model.effects) < 2 or not model.spread:
         return []
     hides = _hides_an_effect(model)

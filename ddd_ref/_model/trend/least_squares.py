@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ....protocol import FloatArray, IntArray
+from ...protocol import FloatArray, IntArray
 
 LEAST_NEW = 1e-9  # A column with less than this share of its square outside the others' span is one of them.
 

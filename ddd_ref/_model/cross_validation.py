@@ -1,0 +1,102 @@
+"""Predict rows without themselves, and without the rows around them, so that they lie as new points do.
+
+This is related to nearest neighbour distance matching (Milà and others, 2022).
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..protocol import FloatArray, IntArray
+from .kernel import diagonal, distances_between
+from .kriging import WIDE, Kriging, KrigingPrediction, Patch, nearest
+from .patches import alike
+
+_BUFFER, _BUFFER_VOLUME = 3.0, 9.0  # times a probe's distance from its row, and at most times the volume within that
+_MOST_HIDDEN, _MOST_HIDDEN_SHARE = 96, 0.25  # rows of a patch, and of the table
+NORMAL_90 = 1.645  # the 95th percentile of the normal distribution
+
+
+class Estimate(NamedTuple):
+    """A root mean square and its 90% interval."""
+
+    estimate: float
+    low: float
+    high: float
+
+    def times(self, factor: float) -> "Estimate":
+        return Estimate(*(factor * part for part in self))
+
+
+class Split(NamedTuple):
+    """Each of the ``rows`` is predicted without the rows within its radius and, if that is not 0, without its group."""
+
+    rows: IntArray
+    radii: FloatArray  # in the kernel's coordinates
+
+
+def matching_split(kriging: Kriging, probes: FloatArray) -> Split:
+    """Return the row nearest to each probe, with a buffer as wide as a gap like the probe's.
+
+    So rows count by the volume that they stand for, and a crowd counts little.
+    """
+    distances, rows = kriging.patches.tree.query(kriging.kernel.coordinates(probes))
+    return Split(rows, min(_BUFFER, _BUFFER_VOLUME ** (1 / kriging.axes)) * distances + 1e-300)
+
+
+def _without(kriging: Kriging, patch: Patch, hidden: IntArray, near: IntArray, apart: FloatArray) -> FloatArray:
+    """Return the prediction of the first of each line of ``hidden`` rows, in closed form (Dubrule, 1983)."""
+    whitening = patch.whitening.T
+    own = whitening[hidden]
+    block = own @ own.swapaxes(1, 2)  # of the inverse covariance matrix
+    diagonal(block)[...] *= 1 + 1e-14
+    covariance = np.linalg.inv(block)
+    misses = (covariance @ patch.weights[hidden][..., None])[..., 0]
+    # The neighbours' residuals as they would be without the hidden rows, which a new point has no part in either.
+    links = whitening[near] @ own.swapaxes(1, 2)
+    weights = patch.weights[near] - (links @ misses[..., None])[..., 0]
+    precisions = patch.precisions[near]
+    precisions = np.maximum(precisions - np.einsum("qnh,qnh->qn", links @ covariance, links), 1e-12 * precisions)
+    rows, variance = patch.rows[hidden[:, 0]], np.maximum(covariance[:, 0, 0], 1 / patch.precisions[hidden[:, 0]])
+    around = kriging.around(kriging.samples.features[rows], variance, patch.rows[near], apart, weights, precisions)
+    return np.array([kriging.samples.values[rows] - misses[:, 0], variance, *around])
+
+
+def cross_validate(kriging: Kriging, split: Split) -> KrigingPrediction:
+    """Return the prediction of each row of the split, by the patch whose cell holds it."""
+    found, groups = np.empty((len(KrigingPrediction._fields), len(split.rows))), kriging.samples.groups
+    most = max(min(_MOST_HIDDEN, int(_MOST_HIDDEN_SHARE * len(kriging.place)), 3 * kriging.patches.size // 4), 1)
+    homes = dict(alike(kriging.patches.home(split.rows)))
+    for patch, tests in zip(kriging.solved([*homes], True), homes.values(), strict=True):
+        rows, radii = split.rows[tests], split.radii[tests, None]
+        distances = distances_between(kriging.place[rows], kriging.place[patch.rows])
+        is_hidden = (distances < radii) | (rows[:, None] == patch.rows)
+        if groups is not None:
+            is_hidden |= (groups[rows, None] == groups[patch.rows]) & (radii > 0)
+        counts = is_hidden.sum(axis=1).clip(max=most)
+        ranks = np.where(rows[:, None] == patch.rows, 0.0, np.where(is_hidden, 1 + distances, np.inf))
+        ranked = nearest(ranks, counts.max())[0]
+        for count, chosen in alike(counts):
+            for part in np.array_split(chosen, -(-len(chosen) * len(patch.rows) // 2**15)):
+                hidden, visible = ranked[part, :count], distances[part]
+                np.put_along_axis(visible, hidden, np.inf, axis=1)
+                near, apart = nearest(visible, min(WIDE, len(patch.rows) - count))
+                found[:, tests[part]] = _without(kriging, patch, hidden, near, apart)
+    return KrigingPrediction(*found)
+
+
+def pooled(squares: FloatArray, groups: IntArray | None) -> Estimate:
+    """Return the root of the mean, with a chi-squared interval. The rows of one group count as one observation."""
+    from scipy.special import chdtri
+
+    if not (mean := float(squares.mean())):
+        return Estimate(0.0, 0.0, 0.0)
+    excess = squares / mean - 1
+    spread = max(float(excess @ excess), 2.0 * len(squares))
+    if groups is not None:
+        sums = np.bincount(np.unique(groups, return_inverse=True)[1], excess)
+        spread = max(spread, float(sums @ sums) * (1 + 2 / len(sums)))
+    # Neighbours' left-out residuals are made of the same rows, which adds about half to the variance of their mean.
+    freedom = max(2 * len(squares) ** 2 / (1.5 * spread), 1.0)
+    low, high = (mean * freedom / float(chdtri(freedom, tail)) for tail in (0.05, 0.95))
+    return Estimate(mean**0.5, low**0.5, high**0.5)

@@ -1,1 +1,0 @@
-"""Sparse sums of simple terms, fitted to values or to their left-out residuals."""

@@ -1,0 +1,181 @@
+"""Fit an output's model to a layout, and read off it the noise, the inputs' effects and the reduction."""
+
+import dataclasses
+import math
+import threading
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.seeds import stream
+from .._base.settings import TableSettings
+from .._geometry.coordinates import sides
+from .._method.schedule import is_tiny
+from .._results.records import Effect, LeftOut, Noise
+from .._structure.layout import Layout, lay_out
+from .._structure.nearby import some_rows, tree_of
+from ..protocol import FloatArray, InputError
+from .coordinates import Coordinates, Projection
+from .cross_validation import Estimate
+from .logarithms import logged_inputs
+from .noise import noise_of, of_repeats
+from .process import Assessment, GaussianProcess, fit_process
+from .reduction import projection_of
+from .sensitivity import sensitivities
+from .trend.stepwise import EXACT
+
+SHOWN_ROWS = 500
+# Where the same subjects repeat every point, their mean offset cancels in a left-out row, but not for a new subject.
+# So up to this factor, the noise of repeats is the least error.
+_SHARED_NOISE = 1.1
+_ANCHORS = 20_000  # rows, whose other inputs complete a point of the reduced table
+
+
+class Surrogate(NamedTuple):
+    """One output's Gaussian process, taking rows of the table in the caller's units."""
+
+    coordinates: Coordinates
+    process: GaussianProcess
+    left_out: LeftOut
+
+    @property
+    def error(self) -> Estimate:
+        return self.process.error
+
+    def predict(self, rows: FloatArray, threads: int = 1) -> FloatArray:
+        return self.process.predict(self.coordinates.features(rows), threads)
+
+    def assess(self, rows: FloatArray, threads: int = 1) -> Assessment:
+        return self.process.assess(self.coordinates.features(rows), threads)
+
+
+class Reduction(NamedTuple):
+    """The same process, seen from the reduced table. That has the ``layout``, and its values lack the trend."""
+
+    projection: Projection
+    layout: Layout
+    column: int  # Outputs with the same coordinates share the layout.
+    process: GaussianProcess
+    anchors: FloatArray  # some rows of the whole table
+
+    @property
+    def error(self) -> Estimate:
+        return self.process.error
+
+    def _features(self, rows: FloatArray) -> FloatArray:
+        """Return the features of the nearest anchor, moved by as little as takes it to each reduced row."""
+        projection, coordinates, dim = self.projection, self.projection.coordinates, self.projection.dim
+        own, scale = projection.rows(self.anchors), sides(self.layout.inputs.bounds).clip(1e-300)
+        scale[dim:] *= 1e-6  # so that the anchor has the same discrete values
+        near = tree_of(own / scale).query(rows / scale)[1]
+        features, moves = coordinates.features(self.anchors[near]), (rows - own[near])[:, :dim]
+        meshed = [coordinates.continuous.index(j) for j in projection.meshed]
+        if projection.directions is None:
+            features[:, meshed] += moves / sides(coordinates.box[meshed])
+        else:
+            features[:, meshed] += moves @ np.linalg.pinv(projection.directions).T
+        return features
+
+    def predict(self, rows: FloatArray, threads: int = 1) -> FloatArray:
+        features = self._features(rows)
+        return self.process.predict(features, threads) - self.projection.trend(features)
+
+    def assess(self, rows: FloatArray, threads: int = 1) -> Assessment:
+        """What the trend misses is scatter in the reduced table. Only ``values`` and ``error`` are of use."""
+        found = self.process.assess(features := self._features(rows), threads)
+        values, error = found.values - self.projection.trend(features), np.hypot(found.error, self.projection.misfit)
+        return found._replace(values=values, error=error)
+
+
+Predictor = Surrogate | Reduction
+
+
+class OutputModel(NamedTuple):
+    """All that is known of one output before any trial."""
+
+    surrogate: Surrogate
+    effects: list[Effect]
+    noise: Noise
+    is_plane: bool  # whether a plane fits exactly, with enough points and no noise among repeats
+    projection: Projection | None
+    reduction: Reduction | None = None
+
+    @property
+    def spread(self) -> float:
+        """The standard deviation of the samples."""
+        return self.surrogate.process.spread
+
+
+def _is_small_factorial(layout: Layout) -> bool:
+    """Whether it is a repeated full factorial with too few points to judge a term by, so that its rows must do that."""
+    inputs, size = layout.inputs, len(layout.points)
+    if not (layout.replicates and layout.replicates.shows_noise and is_tiny(size, len(inputs.continuous))):
+        return False
+    return math.prod(len(np.unique(inputs.table.array[:, j])) for j in inputs.continuous + inputs.discrete) == size
+
+
+def fit_surrogate(layout: Layout, column: int, given: FloatArray, seed: int, cancelled: threading.Event) -> Surrogate:
+    """``given`` are the output's values at each of the table's rows, repeats included."""
+    inputs, rows, values, groups, deviations = layout.inputs, layout.inputs.table.array, given, None, None
+    if not _is_small_factorial(layout):
+        rows, values = rows if layout.rows is None else rows[layout.rows], layout.values[:, column]
+        groups = layout.groups.labels if layout.groups else layout.twins
+        if layout.replicates is not None and layout.replicates.deviation[column]:
+            deviations = layout.replicates.local[:, column]
+    logged = logged_inputs(rows, inputs.continuous, values, seed)
+    coordinates = Coordinates.of(inputs, logged)
+    features, dim = coordinates.features(rows), len(inputs.continuous)
+    process = fit_process(
+        features, values, seed, continuous=dim, groups=groups, deviations=deviations, cancelled=cancelled
+    )
+    repeated, error = of_repeats(layout.replicates, column), process.error
+    if repeated and error.estimate < repeated.estimate <= _SHARED_NOISE * error.estimate:
+        process = process._replace(error=Estimate(repeated.estimate, error.low, max(error.high, repeated.high)))
+    shown, misses = values[process.left_out.rows[:SHOWN_ROWS]], process.left_out.misses[:SHOWN_ROWS]
+    return Surrogate(coordinates, process, LeftOut(shown.tolist(), (shown + process.spread * misses).tolist()))
+
+
+def read_model(
+    layout: Layout, column: int, surrogate: Surrogate, settings: TableSettings, most_inputs: int, seed: int
+) -> OutputModel:
+    """A mesh has ``most_inputs`` at most. With 0, no other coordinates are sought."""
+    (coordinates, process, _), rng = surrogate, stream(seed, "effects")
+    found = sensitivities(process, coordinates.owners, rng)
+    noise = noise_of(process, of_repeats(layout.replicates, column))
+    effects = [Effect(name, "negligible", 0.0) for name in layout.inputs.table.names]
+    for j, own in found.items():  # Roles are about the inputs as given, so a slope in a logarithm is a curve.
+        role = "curved" if own.role == "linear" and j in coordinates.logged else own.role
+        effects[j] = Effect(effects[j].input, role, own.unique)
+    is_plane = all(effect.role != "curved" for effect in effects) and process.selection.trend_fit.error <= EXACT
+    is_plane &= len(layout.points) >= 2 * (len(found) + 1) and noise.basis != "replicates"
+    projection = None
+    if most_inputs:
+        projection = projection_of(
+            layout, coordinates, process, found, noise, settings.discrete or [], most_inputs, rng
+        )
+    return OutputModel(surrogate, effects, noise, is_plane, projection)
+
+
+def with_reductions(
+    layout: Layout, values: list[FloatArray], models: list[OutputModel], settings: TableSettings, seed: int
+) -> list[OutputModel]:
+    """Lay out the reduced tables. Each model has its ``values`` at all of the table's rows."""
+    rows, models, sharing = layout.inputs.table.array, list(models), dict[object, dict[int, Projection]]()
+    for k, own in enumerate(model.projection for model in models):
+        if own is not None:
+            key = k if own.directions is not None else (*map(tuple, (own.meshed, own.apart)), own.coordinates.logged)
+            sharing.setdefault(key, {})[k] = own
+    groups = layout.groups.labels if layout.groups and layout.replicates is None else layout.inputs.groups
+    anchors = rows[some_rows(len(rows), _ANCHORS, stream(seed, "anchors"))]
+    for part in sharing.values():
+        first, rest = next(iter(part.values())), [values[k] - own.trend_at(rows) for k, own in part.items()]
+        own_settings = settings if first.directions is None else dataclasses.replace(settings, groups=False)
+        try:
+            reduced = lay_out(first.inputs(layout.inputs, groups), np.column_stack(rest), own_settings, seed)
+        except InputError:  # The options may suit all inputs alone. Then the diagnosis in all of them stands.
+            continue
+        for column, (k, own) in enumerate(part.items()):
+            models[k] = models[k]._replace(
+                reduction=Reduction(own, reduced, column, models[k].surrogate.process, anchors)
+            )
+    return models

@@ -1,0 +1,129 @@
+"""The covariance function: a sum of Matérn kernels of three orders, a nugget, and a few columns."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..protocol import FloatArray
+
+# Each kernel is exp(-r) times a polynomial in r. These are the orders 1/2, 3/2 and 9/2, lowest power first.
+MATERN = np.array([[1, 0, 0, 0, 0], [1, 1, 0, 0, 0], [1, 1, 3 / 7, 2 / 21, 1 / 105]])
+NUGGET = len(MATERN)  # Its place among the variances. Those of the blocks of columns follow.
+_WAVES, _MOST_CURVES = 8, 20  # cosines in a curve, and features that get one
+JITTER = 1e-13  # The share of the diagonal that is added to it, against rounding.
+_BLOCK = 2**13  # rows that are warped at once, which bounds the memory
+_FAR = 200.0  # The kernels are 0 to rounding here, and much farther their products would be denormal and slow.
+
+
+def polynomial(coefficients: FloatArray, at: FloatArray) -> FloatArray:
+    total = at * coefficients[-1]
+    for coefficient in coefficients[-2:0:-1]:
+        total += coefficient
+        total *= at
+    total += coefficients[0]
+    return total
+
+
+def warped(features: FloatArray, warps: FloatArray) -> FloatArray:
+    """Apply a smooth, rising map of [0, 1] onto itself, straight outside it. A positive warp stretches the low end.
+
+    It is log(1 + cx) / log(1 + c) with c = exp(warp) - 1, so the slopes at the two ends differ by exp(warp).
+    """
+    if not warps.any():
+        return features
+    warps = np.where(np.abs(warps) < 1e-9, 1e-9, warps)
+    inside, factor = np.clip(features, 0, 1), np.expm1(warps)
+    return (np.log1p(factor * inside) + (features - inside) * factor / (1 + factor * inside)) / warps
+
+
+def distances_between(first: FloatArray, second: FloatArray) -> FloatArray:
+    from scipy.spatial.distance import cdist
+
+    distances = cdist(first, second)
+    return np.asarray(np.minimum(distances, _FAR, out=distances))
+
+
+def blocks_of(features: FloatArray) -> list[FloatArray]:
+    """Return the columns of a constant, of a plane, and of a curve in each feature alone.
+
+    Each block has a variance of its own, and a sum of squares of about 1 in a row. The curves carry what far rows
+    know of one feature, which near rows tell as well if there are only two.
+    """
+    (*shape, count), orders = features.shape, np.arange(1, _WAVES + 1)
+    curved = np.clip(features[..., : count * (2 < count <= _MOST_CURVES), None], 0, 1)
+    waves = np.cos(np.pi * curved * orders) * (np.sqrt(2 / count) / orders**2)  # as in a cubic spline
+    return [np.ones((*shape, 1)), (features - 0.5) * np.sqrt(12 / count), waves.reshape(*shape, -1)]
+
+
+class Kernel(NamedTuple):
+    """Its coordinates are the features, warped, then projected on ``axes`` if there are any, and then scaled."""
+
+    warps: FloatArray
+    axes: FloatArray | None
+    scales: FloatArray
+    variances: FloatArray
+
+    @property
+    def nugget(self) -> float:
+        return float(self.variances[NUGGET])
+
+    @property
+    def sill(self) -> float:
+        return float(self.variances[:NUGGET].sum())
+
+    @property
+    def projection(self) -> FloatArray:
+        """The matrix that takes warped features to the coordinates."""
+        return (np.eye(len(self.scales)) if self.axes is None else self.axes) * self.scales
+
+    def coordinates(self, features: FloatArray) -> FloatArray:
+        place = np.empty((*features.shape[:-1], len(self.scales)))
+        for block in (slice(start, start + _BLOCK) for start in range(0, len(features), _BLOCK)):
+            own = warped(features[block], self.warps)
+            place[block] = (own if self.axes is None else own @ self.axes) * self.scales
+        return place
+
+    def columns(self, features: FloatArray) -> FloatArray:
+        """Return the columns whose products are the rest of the covariance."""
+        weighted = zip(blocks_of(features), np.sqrt(self.variances[NUGGET + 1 :]), strict=True)
+        return np.concatenate([block * size for block, size in weighted], axis=-1)
+
+    def covariance(self, distances: FloatArray) -> FloatArray:
+        """Return the Matérn part at these distances in the kernel's coordinates."""
+        covariance = np.negative(distances)
+        np.exp(covariance, out=covariance)
+        covariance *= polynomial(self.variances[:NUGGET] @ MATERN, distances)
+        return covariance
+
+    def slope(self, distances: FloatArray, decay: FloatArray) -> FloatArray:
+        """Return the covariance's derivative by the squared distance, taken as 0 at the cusp. ``decay`` is exp(-r)."""
+        own = self.variances[:NUGGET] @ MATERN
+        derivative = (np.append(own[1:] * np.arange(1, len(own)), 0.0) - own) / 2
+        slope = polynomial(derivative[1:], distances)
+        slope += np.divide(derivative[0], distances, out=np.zeros_like(distances), where=distances > 1e-6)
+        slope *= decay
+        return slope
+
+
+def diagonal(matrices: FloatArray) -> FloatArray:
+    """Return a view that can be written to."""
+    return np.einsum("...ii->...i", matrices)
+
+
+def cholesky(matrix: FloatArray) -> FloatArray:
+    """Return the lower factor. The diagonal is raised in place until there is one."""
+    from scipy.linalg.lapack import dpotrf
+
+    for attempt in range(8):
+        diagonal(matrix)[...] *= 1 + JITTER * 100.0**attempt
+        factor, failed = dpotrf(matrix.T, lower=True)
+        if not failed:
+            return np.asarray(factor)
+    raise FloatingPointError("a covariance matrix is not finite")
+
+
+def whitening_of(factor: FloatArray) -> FloatArray:
+    """Return the inverse of a lower Cholesky factor."""
+    from scipy.linalg.lapack import dtrtri
+
+    return np.asarray(dtrtri(factor, lower=True)[0])

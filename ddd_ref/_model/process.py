@@ -1,0 +1,141 @@
+"""The Gaussian process of one output: selected, solved, cross-validated and calibrated. docs/model.md describes it."""
+
+import threading
+from concurrent.futures import CancelledError
+from typing import NamedTuple
+
+import numpy as np
+
+from .._base.seeds import stream
+from .._structure.region import even_probes, in_sampled_area
+from ..protocol import BoolArray, FloatArray, IntArray
+from .calibration import Calibration, calibrate
+from .cross_validation import NORMAL_90, Estimate, Split, cross_validate, matching_split, pooled
+from .kriging import Kriging, KrigingPrediction, Samples
+from .selection import Selection, select
+
+_LEFT_OUT = 1500  # rows, which give the error to about 4%
+_PROBES, _GROUP_TESTS = 256, 128
+_AREA_INPUTS = 4  # In more, the probes hardly find the sampled area, and a new row lies as a left-out one does.
+FARTHEST = 1e6  # Points beyond this many times the inputs' range are moved in to it, so that nothing overflows.
+
+
+class Assessment(NamedTuple):
+    """``error`` is the root mean square miss against a new sample, and ``low`` to ``high`` holds 90% of them."""
+
+    values: FloatArray
+    low: FloatArray
+    high: FloatArray
+    error: FloatArray
+    supported: BoolArray
+
+
+class LeaveOneOut(NamedTuple):
+    """A random sample of the rows, each predicted without itself."""
+
+    rows: IntArray
+    prediction: KrigingPrediction
+    misses: FloatArray
+
+
+class GaussianProcess(NamedTuple):
+    """It takes features. Its methods and its ``error`` are in the output's units, and its parts are standardised."""
+
+    origin: float
+    spread: float
+    selection: Selection
+    kriging: Kriging
+    calibration: Calibration
+    reach: float  # the largest gap that counts as supported
+    left_out: LeaveOneOut
+    group_error: float | None  # the root mean square miss of rows whose whole group is left out
+    error: Estimate  # at a new row like the table's
+
+    def predict(self, features: FloatArray, threads: int = 1) -> FloatArray:
+        return self.origin + self.spread * self.kriging.predict(features.clip(-FARTHEST, FARTHEST), threads)
+
+    def assess(self, features: FloatArray, threads: int = 1) -> Assessment:
+        return self.assess_with_gaps(features, threads)[0]
+
+    def assess_with_gaps(self, features: FloatArray, threads: int = 1) -> tuple[Assessment, FloatArray]:
+        """Also return each point's distance from the nearest row."""
+        found = self.kriging.assess(features := features.clip(-FARTHEST, FARTHEST), threads)
+        variance, width = self.calibration(found)
+        variance += self.kriging.trend.held_back(features) ** 2
+        values, error = self.origin + self.spread * found.values, self.spread * np.sqrt(variance + found.scatter)
+        half = self.spread * np.sqrt(width**2 * variance + NORMAL_90**2 * found.scatter)
+        return Assessment(values, values - half, values + half, error, found.gap <= self.reach), found.gap
+
+
+def standardised(values: FloatArray) -> tuple[FloatArray, float, float]:
+    """Return the values with a mean of 0 and a spread of 1, then their mean and their spread. Nothing overflows."""
+    size = float(np.abs(values).max()) or 1.0
+    values = values / size
+    values -= (origin := float(values.mean()) if np.ptp(values) else float(values[0]))
+    values /= (spread := float(np.sqrt(values @ values / len(values)))) or 1.0
+    return values, origin * size, spread * size
+
+
+def fit_process(
+    features: FloatArray,
+    values: FloatArray,
+    seed: int,
+    *,
+    continuous: int | None = None,
+    groups: IntArray | None = None,
+    deviations: FloatArray | None = None,
+    cancelled: threading.Event | None = None,
+) -> GaussianProcess:
+    """Fit one output.
+
+    Parameters
+    ----------
+    features : (n, d) array
+        The ``continuous`` inputs on [0, 1], and then indicators of the discrete inputs' levels.
+    values : (n,) array
+    groups : (n,) integer array, optional
+        Lines, holes or runs. Each counts as one observation, and is also left out whole.
+    deviations : (n,) array, optional
+        The root mean square distance from each value of the repeats that it is the mean of.
+    cancelled : threading.Event, optional
+        Once it is set, the next step raises ``concurrent.futures.CancelledError``.
+    """
+
+    def check() -> None:
+        if cancelled is not None and cancelled.is_set():
+            raise CancelledError
+
+    (size, count), rng = features.shape, stream(seed, "model")
+    values, origin, spread = standardised(values)
+    samples = Samples(features, values, groups, None if deviations is None else (deviations / (spread or 1.0)) ** 2)
+    dim = count if continuous is None else continuous
+    selection = select(samples, groups is None and dim == count, seed, check)
+    kriging = Kriging(selection.kernel_fit.kernel, selection.mean, samples)
+    check()
+
+    rows, probes = kriging.patches.bunched(_LEFT_OUT, _PROBES, rng), features[rng.choice(size, _PROBES)]
+    probes[:, :dim] = even_probes(_PROBES, dim, rng)
+    grouped, matched = rows[: _GROUP_TESTS * (groups is not None)], matching_split(kriging, probes)
+    radii = np.concatenate([np.zeros(len(rows)), np.full(len(grouped), 1e-300), matched.radii])
+    split = Split(np.concatenate([rows, grouped, matched.rows]), radii)
+    found = cross_validate(kriging, split)
+    misses = found.values - values[split.rows]
+    left_out = LeaveOneOut(rows, KrigingPrediction(*(part[: len(rows)] for part in found)), misses[: len(rows)])
+
+    reach = found.gap[: len(rows) + len(grouped)].max()
+    if dim <= _AREA_INPUTS:
+        inside = probes[in_sampled_area(features[:, :dim], probes[:, :dim])]
+        reach = np.linalg.norm(inside - features[matching_split(kriging, inside).rows], axis=1).max(initial=reach)
+    squares = (selection.optimism * left_out.misses) ** 2
+    squares += 0.0 if samples.scatter is None else samples.scatter.mean()
+    return GaussianProcess(
+        origin,
+        spread,
+        selection,
+        kriging,
+        calibrate(found, selection.optimism * misses),
+        float(reach) * (1 + 1e-6) + 1e-12,
+        left_out,
+        float(np.sqrt(np.mean(misses[len(rows) :][: len(grouped)] ** 2))) if len(grouped) else None,
+        pooled(squares, None if groups is None else groups[rows]).times(spread),
+    )
