@@ -56,13 +56,17 @@ class OneQuery:
 
 
 class ModelRaster:
-    params = (["uniform", "grid", "turned grid"],)
+    """Of the uniform case's queries, 1.6% are outside the hull. SciPy gives NaN there, and the model its smooth fit."""
+
+    params = (["turned grid", "grid", "inside the hull", "uniform"],)
     param_names = ("case",)
     unit = "ratio"
 
     def setup(self, case: str) -> None:
         ready("numba", 2)
-        self.data = raster(case)
+        self.data = points, values, queries = raster("uniform" if case == "inside the hull" else case)
+        if case == "inside the hull":
+            self.data = points, values, queries[np.isfinite(LinearNDInterpolator(points, values)(queries))]
         self.model = ddd.fit(*self.data[:2], linear=True, threads=THREADS, rng=0)
 
     def track_linear_model_over_scipy(self, case: str) -> float:

@@ -77,7 +77,7 @@ def _chunk(request: Request, size: int, remembers: bool) -> int:
     (count, dim), threads = request.queries.shape, request.threads
     chunk = max(2**26 // (size * dim), 4) * 2 ** max(8 - dim, 0)
     if remembers:  # Each thread has a memory of its own, which gains most from a long stretch.
-        return min(chunk, max(count // 8, _FEWEST_IN_RUNS), 2**18 // dim**2)
+        return min(chunk, count if threads == 1 else max(count // 8, _FEWEST_IN_RUNS), 2**18 // dim**2)
     chunk = min(chunk, 2**13)
     return chunk if threads == 1 else min(chunk, max(count // (16 * threads), 2**11 // dim**2, 8))
 

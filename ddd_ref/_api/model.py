@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._base.text import number, printable, some_of
 from .._geometry.registry import logger
-from .._model.held import Fitted, Joined
+from .._model.held import Fitted, Joined, has_nan
 from .._reading.new_points import Expected, NewPoints, new_points
 from .._results.gaps import count_gaps, gap_notices
 from .._results.prediction import Prediction
@@ -65,7 +65,7 @@ class Model:
 
     def _tell(self, new: NewPoints, values: FloatArray) -> None:
         """Log what was assumed, and why values are NaN. A solver that asks for one point a call is told once."""
-        if not new.notes and not np.count_nonzero(np.isnan(values)):
+        if not new.notes and not has_nan(values):
             return
         counts = count_gaps(values, itertools.chain(new.gaps, self._fitted.gaps(new.points)))
         for notice in new.notes + gap_notices(counts, len(values)):

@@ -1,5 +1,6 @@
 """The models of a table's outputs in the form that a caller holds: rows in, predictions out."""
 
+import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -16,6 +17,11 @@ from .fit import Surrogate
 from .interpolant import Interpolant
 from .process import FARTHEST, Assessment
 from .ties import Ties
+
+
+def has_nan(values: FloatArray) -> bool:
+    """A single value, as a solver asks for, is tested without NumPy, whose calls take longer than the work."""
+    return math.isnan(values.item()) if values.size == 1 else bool(np.isnan(values).any())
 
 
 class Linear(NamedTuple):
@@ -46,17 +52,20 @@ class Held(NamedTuple):
             return np.full(len(rows), np.nan)
         interpolant, column, projection = self.linear
         if projection is None:
-            return interpolant(rows, column)
+            return interpolant(rows, column, self.threads)
         values, asked = np.full(len(rows), np.nan), self._can_answer(rows)
-        values[asked] = interpolant(projection.rows(rows[asked]), column) + projection.trend_at(rows[asked])
+        rows = rows[asked]
+        values[asked] = interpolant(projection.rows(rows), column, self.threads) + projection.trend_at(rows)
         return values
 
     def predict(self, rows: FloatArray) -> FloatArray:
         """Outside the hull there is no interpolant, so the smooth fit answers there."""
         values = self._interpolated(rows)
-        if np.count_nonzero(beyond := np.isnan(values)) and (asked := beyond & self._can_answer(rows)).any():
-            with one_blas_thread():
-                values[asked] = self.predictor.predict(rows[asked], self.threads)
+        if has_nan(values):
+            beyond = np.flatnonzero(np.isnan(values))
+            if len(asked := beyond[self._can_answer(rows[beyond])]):
+                with one_blas_thread():
+                    values[asked] = self.predictor.predict(rows[asked], self.threads)
         return values
 
     def _assessed(self, rows: FloatArray) -> Assessment:
@@ -109,7 +118,8 @@ class Fitted:
         rows = array.take(self.sources, axis=1)
         for j, start in self.longitudes.items():
             rows[:, j] -= 360 * np.floor(np.nan_to_num(rows[:, j] - start, posinf=0.0, neginf=0.0) / 360)
-        self.outputs[0].coordinates.snap(rows)
+        if (coordinates := self.outputs[0].coordinates).levels:
+            coordinates.snap(rows)
         return rows
 
     def gaps(self, array: FloatArray) -> Iterator[Gap]:
@@ -132,6 +142,8 @@ class Fitted:
 
     def predict(self, array: FloatArray) -> FloatArray:
         rows = self._rows(array)
+        if len(self.outputs) == 1:
+            return self.outputs[0].predict(rows)[:, None]
         return np.array([output.predict(rows) for output in self.outputs]).T
 
     def assess(self, array: FloatArray) -> Assessment:

@@ -7,11 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.threads import on_threads
 from .._geometry.coordinates import FARTHEST, sides
 from .._geometry.kept import KeptMesh
 from .._method.normalisation import by_column
 from .._structure.layout import Layout
 from ..protocol import Backend, FloatArray, IntArray
+
+_PART_FLOATS = 2**16  # of the rows that one thread takes at a time: a few milliseconds, which is worth a thread
 
 
 class _Cell(NamedTuple):
@@ -53,8 +56,14 @@ class Interpolant(NamedTuple):
             by_column(np.subtract, offsets := np.array(rows, order="C"), self.origin[0])
             return offsets.dot(self.matrix)
 
-    def __call__(self, rows: FloatArray, column: int) -> FloatArray:
+    def __call__(self, rows: FloatArray, column: int, threads: int = 1) -> FloatArray:
         """One output's values. They are NaN outside the hull of the row's own cell, and for a row with NaN."""
+        if rows.size > _PART_FLOATS:
+            parts = np.array_split(rows, -(-rows.size // _PART_FLOATS))
+            return np.concatenate(on_threads(lambda k: self._at(parts[k], column), len(parts), threads))
+        return self._at(rows, column)
+
+    def _at(self, rows: FloatArray, column: int) -> FloatArray:
         working = self._working(rows)
         if not self.discrete:
             return self.cells[0].at(working, column)

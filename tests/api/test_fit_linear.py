@@ -97,3 +97,16 @@ def test_along_the_direction_that_the_headline_names():
     (weights,) = result.outputs[0].headline.directions
     along, asked = ((unit - UNIT.min(axis=0)) / np.ptp(UNIT, axis=0) @ weights for unit in (UNIT, NEW))
     assert model.predict(NEW) == pytest.approx(np.interp(asked, np.sort(along), values[np.argsort(along)]), abs=1e-9)
+
+
+def test_a_raster_that_threads_share_is_scipys_interpolant_and_the_smooth_fit_beyond(rng):
+    points = np.vstack([rng.random((150, 2)), [[0, 0], [1, 1]]])
+    values, axis = np.sin(3 * points).prod(axis=1), np.linspace(0.001, 0.999, 210)
+    raster = np.stack(np.meshgrid(axis, axis), axis=-1).reshape(-1, 2)
+    expected = LinearNDInterpolator(points, values)(raster)
+    beyond = np.isnan(expected)
+    expected[beyond] = ddd.fit(points, values, rng=0).predict(raster[beyond])
+    one, two = (ddd.fit(points, values, linear=True, trials=2, threads=n, rng=0).predict(raster) for n in (1, 2))
+    assert beyond.any()
+    np.testing.assert_array_equal(one, two)
+    np.testing.assert_allclose(two, expected, atol=1e-6)
