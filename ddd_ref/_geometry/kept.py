@@ -131,7 +131,9 @@ class KeptMesh:
             if status.item() == INSIDE and not indexed.is_sliver(rows := vertices.ravel()):
                 return weights[0].dot(values.take(rows))
         vertices, weights, status = (part[0] for part in locate(indexed, indexed.request(_finite(queries))))
-        found: FloatArray = np.einsum("qv,qv->q", values.take(vertices), weights)
+        terms = values.take(vertices)
+        terms *= weights
+        found: FloatArray = functools.reduce(np.add, terms.T)  # NumPy is slow to sum along short rows.
         found[outside := status == OUTSIDE] = np.nan
         if len(again := np.flatnonzero(indexed.are_slivers(vertices) & ~outside)):
             found[again] = self._as_a_diagnosis_does(values, queries[again])
