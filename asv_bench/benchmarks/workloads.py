@@ -55,7 +55,7 @@ def make(dim: int, samples: int, queries: int, shape: str = "uniform") -> Data:
     elif shape.endswith("grid"):
         side = round(samples ** (1 / dim))
         points = rng.permutation(np.indices((side,) * dim).reshape(dim, -1).T / (side - 1))
-        if shape == "turned grid":  # It has the same ties, and its simplices must be searched for.
+        if shape == "turned grid":  # It has the same ties. If it is large, its simplices are searched for.
             turn = np.linalg.qr(rng.normal(size=(dim, dim)))[0]
             points, asked = points @ turn, asked @ turn
     elif shape == "outside":

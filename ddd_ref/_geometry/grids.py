@@ -23,6 +23,9 @@ _LEAST_FILLED = 1 / 8  # of the nodes. With fewer, hardly a cell is whole.
 _LEAST_STEP = 1e3  # in tolerances. Closer levels may be one level that was rounded in two ways.
 _BLOCK = 2**14  # queries, whose work arrays stay in the processor's cache
 _ABSENT = -1
+# Recognising a turned grid costs each node ten times what indexing it does. With more nodes than this, the walk to a
+# whole raster takes under twice as long as Qhull. The number of queries has no say, or it would change their answers.
+_MOST_TURNED = 2**15
 _ROUNDINGS = 4  # The nodes of a turned grid are computed, so they miss their levels by a few roundings of a coordinate.
 
 
@@ -123,7 +126,7 @@ def _turned_axes(request: Request) -> list[_Axis] | None:
     """The same for a grid whose axes are not the inputs."""
     (size, dim), extents, allowed = request.points.shape, sides(request.bounds), float(request.tolerance.min())
     rounding = min(_ROUNDINGS * float((request.tolerance - HULL_TOLERANCE * extents).sum()), allowed / (2 * dim))
-    found = turned_axes(request.points, float(extents.sum()), rounding) if dim > 1 else None
+    found = turned_axes(request.points, float(extents.sum()), rounding) if dim > 1 and size <= _MOST_TURNED else None
     if found is None or math.prod(len(turn.levels) for turn in found) * _LEAST_FILLED > size:
         return None
     axes = [_Axis(levels, np.diff(levels), allowed / (2 * dim), direction) for direction, levels in found]
