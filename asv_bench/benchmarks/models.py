@@ -67,10 +67,10 @@ class ModelRaster:
         self.data = points, values, queries = raster("uniform" if case == "inside the hull" else case)
         if case == "inside the hull":
             self.data = points, values, queries[np.isfinite(LinearNDInterpolator(points, values)(queries))]
-        self.model = ddd.fit(*self.data[:2], linear=True, threads=THREADS, rng=0)
+        self.model = ddd.fit(*self.data[:2], linear=True, threads=1, rng=0)
 
     def track_linear_model_over_scipy(self, case: str) -> float:
-        """SciPy's time includes its mesh, and the model's does not include its fit."""
+        """One thread each. SciPy's time includes its mesh, and the model's does not include its fit."""
         points, values, queries = self.data
         ours, scipy = best_times(
             lambda: self.model.predict(queries), lambda: LinearNDInterpolator(points, values)(queries)
