@@ -14,7 +14,7 @@ from .._reading.new_points import Expected, NewPoints, new_points
 from .._results.gaps import count_gaps, gap_notices
 from .._results.prediction import Prediction
 from .._results.records import ModelError
-from ..protocol import FloatArray
+from ..protocol import FloatArray, InputError
 
 Progress = Callable[[int, int], object]
 
@@ -126,6 +126,32 @@ class Model:
                 whole[block] = part
         self._tell(read, parts[0])
         return Prediction(*(part[:, 0] if self._flat else part for part in parts))
+
+    def gradient(self, new: ArrayLike | Mapping[str, Any], *, progress: Progress | None = None) -> FloatArray:
+        """Differentiate ``predict`` at new points, analytically.
+
+        Parameters
+        ----------
+        new, progress
+            As for ``predict``.
+
+        Returns
+        -------
+        (m, d) or (m, k, d) array
+            The derivative of each output by each of the ``inputs``, in the table's units. It is NaN for a discrete
+            input and where the prediction is, and 0 for an input that the model does not need.
+        """
+        if self.linear:
+            raise InputError("a linear model has no gradient on the faces of its simplices; fit one without linear")
+        points, logged = (read := self._points(new)).points, self._expected.logged
+        found = np.empty((len(points), len(self.outputs), len(self.inputs)))
+        for block in _blocks(len(points), self._block, progress):
+            found[block] = self._fitted.gradient(points[block])
+        for j in set(logged) & set(self._expected.needed):
+            found[..., j] /= np.exp(points[:, j, None])
+        found[is_lost := np.isnan(found[..., self._expected.needed]).all(axis=2)] = np.nan
+        self._tell(read, np.where(is_lost, np.nan, 0.0))
+        return found[:, 0] if self._flat else found
 
     def __repr__(self) -> str:
         pairs = zip(self.outputs, self.errors, strict=True)

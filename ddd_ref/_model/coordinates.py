@@ -73,6 +73,14 @@ class Coordinates(NamedTuple):
         marks = [own[:, None] == np.arange(count <= 2, count) for own, count in zip(codes.T, counts, strict=True)]
         return np.hstack([self.unit(rows), *marks])
 
+    def in_units(self, rows: FloatArray, gradient: FloatArray) -> FloatArray:
+        """Turn a gradient by the features into one by the table's columns. It is NaN for a discrete input."""
+        found = np.zeros(rows.shape)
+        found[:, self.continuous] = gradient[:, : len(self.continuous)] / sides(self.box)
+        found[:, list(self.logged)] /= rows[:, list(self.logged)]
+        found[:, self.discrete] = np.nan
+        return found
+
 
 class Projection(NamedTuple):
     """A reduction's coordinates, and the trend that stands for the inputs that they leave out."""

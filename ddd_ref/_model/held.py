@@ -68,6 +68,14 @@ class Held(NamedTuple):
                     values[asked] = self.predictor.predict(rows[asked], self.threads)
         return values
 
+    def gradient(self, rows: FloatArray) -> FloatArray:
+        found, (coordinates, process, _) = np.full(rows.shape, np.nan), self.predictor
+        if (asked := self._can_answer(rows)).any():
+            with one_blas_thread():
+                gradient = process.kriging.gradient(coordinates.features(rows[asked]).clip(-FARTHEST, FARTHEST))
+            found[asked] = coordinates.in_units(rows[asked], process.spread * gradient)
+        return found
+
     def _assessed(self, rows: FloatArray) -> Assessment:
         """A point is not supported if the run that is nearest to it failed or was left out."""
         features = self.coordinates.features(rows).clip(-FARTHEST, FARTHEST)
@@ -146,6 +154,12 @@ class Fitted:
             return self.outputs[0].predict(rows)[:, None]
         return np.array([output.predict(rows) for output in self.outputs]).T
 
+    def gradient(self, array: FloatArray) -> FloatArray:
+        """Its axes are the rows, the outputs and the inputs."""
+        rows, found = self._rows(array), np.zeros((len(array), len(self.outputs), len(self.inputs)))
+        found[..., self.sources] = np.stack([output.gradient(rows) for output in self.outputs], axis=1)
+        return found
+
     def assess(self, array: FloatArray) -> Assessment:
         rows = self._rows(array)
         found = Assessment(*map(np.column_stack, zip(*(output.assess(rows) for output in self.outputs), strict=True)))
@@ -182,6 +196,12 @@ class Joined:
 
     def predict(self, array: FloatArray) -> FloatArray:
         return np.hstack([part.predict(array[:, own]) for part, own in self._parts])[:, self._order]
+
+    def gradient(self, array: FloatArray) -> FloatArray:
+        found = [np.zeros((len(array), len(part.outputs), len(self.inputs))) for part, _ in self._parts]
+        for whole, (part, own) in zip(found, self._parts, strict=True):
+            whole[..., own] = part.gradient(array[:, own])
+        return np.hstack(found)[:, self._order]
 
     def assess(self, array: FloatArray) -> Assessment:
         found = [part.assess(array[:, own]) for part, own in self._parts]

@@ -36,6 +36,11 @@ def warped(features: FloatArray, warps: FloatArray) -> FloatArray:
     return (np.log1p(factor * inside) + (features - inside) * factor / (1 + factor * inside)) / warps
 
 
+def warp_slopes(features: FloatArray, warps: FloatArray) -> FloatArray:
+    warps = np.where(np.abs(warps) < 1e-9, 1e-9, warps)
+    return np.expm1(warps) / (1 + np.expm1(warps) * np.clip(features, 0, 1)) / warps
+
+
 def distances_between(first: FloatArray, second: FloatArray) -> FloatArray:
     from scipy.spatial.distance import cdist
 
@@ -87,6 +92,16 @@ class Kernel(NamedTuple):
         """Return the columns whose products are the rest of the covariance."""
         weighted = zip(blocks_of(features), np.sqrt(self.variances[NUGGET + 1 :]), strict=True)
         return np.concatenate([block * size for block, size in weighted], axis=-1)
+
+    def columns_gradient(self, features: FloatArray, coefficients: FloatArray) -> FloatArray:
+        """Return the gradient of the columns' sum, with a row of ``coefficients`` for each point."""
+        (size, count), orders = features.shape, np.arange(1, _WAVES + 1)
+        _, plane, curve = np.sqrt(self.variances[NUGGET + 1 :])
+        gradient = coefficients[:, 1 : 1 + count] * plane * np.sqrt(12 / count)
+        if (waves := coefficients[:, 1 + count :]).size:
+            slopes = np.sin(np.pi * features.clip(0, 1)[..., None] * orders) * (np.pi * np.sqrt(2 / count) / orders)
+            gradient -= curve * (waves.reshape(size, count, _WAVES) * slopes).sum(axis=2)
+        return gradient
 
     def covariance(self, distances: FloatArray) -> FloatArray:
         """Return the Matérn part at these distances in the kernel's coordinates."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._base.threads import on_threads
 from ..protocol import FloatArray, IntArray
-from .kernel import JITTER, Kernel, cholesky, diagonal, distances_between, whitening_of
+from .kernel import JITTER, Kernel, cholesky, diagonal, distances_between, warp_slopes, whitening_of
 from .patches import Patches
 from .trend.terms import Trend
 
@@ -155,6 +155,26 @@ class Kriging:
 
     def predict(self, features: FloatArray, threads: int = 1) -> FloatArray:
         return self._blended(features, self._values, 1, threads)[0] if len(features) else np.empty(0)
+
+    def gradient(self, features: FloatArray) -> FloatArray:
+        """Return the gradient of ``predict``: that of each patch, and that of the weights that blend them."""
+        kernel, place, columns = self.kernel, self.kernel.coordinates(features), self._columns(features)
+        parts, step = list(self.patches.weights(place, sloped=True)), max(_BLOCK // self.patches.size, 128)
+        by_place, coefficients, of_trend = np.zeros(place.shape), np.zeros(columns.shape), self.trend.coefficients
+        for patch, (_, points, shares) in zip(self.solved([part[0] for part in parts], False), parts, strict=True):
+            rows = self.place[patch.rows]
+            for at, weights in ((points[i : i + step], shares[i : i + step]) for i in range(0, len(points), step)):
+                distances = distances_between(place[at], rows)
+                pulls = 2 * kernel.slope(distances, np.exp(-distances)) * patch.weights
+                own = pulls.sum(axis=1, keepdims=True) * (place[at] - rows[0]) - pulls @ (rows - rows[0])
+                values = self._values(patch, _NOTHING, columns[at], distances)
+                by_place[at] += weights[:, :1] * own + weights[:, 1:] * values[:, None]
+                coefficients[at] += weights[:, :1] * patch.coefficients
+        if self._mixing is not None:  # The one patch has fitted the trend again.
+            coefficients, refitted = np.hsplit(coefficients, [-self._mixing.shape[1]])
+            of_trend = of_trend + self._mixing @ refitted[0]
+        gradient = by_place @ kernel.projection.T * warp_slopes(features, kernel.warps)
+        return gradient + kernel.columns_gradient(features, coefficients) + self.trend.gradient(features, of_trend)
 
     def _prediction(self, patch: Patch, features: FloatArray, columns: FloatArray, distances: FloatArray) -> FloatArray:
         covariance = self.kernel.covariance(distances)

@@ -72,18 +72,27 @@ class Patches:
         runs = rng.integers(size, size=(patches, 1)) + np.arange(count // patches)
         return rng.permutation(self._order[np.unique(runs % size)])
 
-    def weights(self, place: FloatArray) -> Iterator[tuple[int, IntArray, FloatArray]]:
-        """Yield each patch, the points that draw on it, and their weights. Those are continuous, and add up to 1."""
+    def weights(self, place: FloatArray, sloped: bool = False) -> Iterator[tuple[int, IntArray, FloatArray]]:
+        """Yield each patch, the points that draw on it, and their weights. Those are continuous, and add up to 1.
+
+        If ``sloped``, each weight is the first entry of a row, and its gradient the rest.
+        """
         if self.count == 1:
-            yield 0, np.arange(len(place)), np.ones(len(place))
+            ones = np.ones(len(place))
+            yield 0, np.arange(len(place)), np.column_stack([ones, 0 * place]) if sloped else ones
             return
         distances, patches = self._centres.query(place, min(_BLENDED + 1, self.count))
         excess = distances**2 - distances[:, :1] ** 2
         overlap = _OVERLAP if self.count < MANY_PATCHES else _NARROW_OVERLAP
-        along = np.minimum(excess / (overlap * excess[:, -1:] + 1e-300), 1.0)
+        along = np.minimum(excess / (end := overlap * excess[:, -1:] + 1e-300), 1.0)
         weights = (1 - along) ** 2 * (1 + 2 * along)
-        weights /= weights.sum(axis=1, keepdims=True)
+        weights /= (total := weights.sum(axis=1, keepdims=True))
         points, ranks = np.nonzero(weights)
+        if sloped:
+            rises = 2 * (self._centres.data[patches[:, :1]] - self._centres.data[patches])  # of the excess
+            slopes = (rises - overlap * along[..., None] * rises[:, -1:]) * (6 * along * (along - 1) / end)[..., None]
+            slopes -= weights[..., None] * slopes.sum(axis=1, keepdims=True)
+            weights = np.dstack([weights, slopes / total[..., None]])
         for patch, pairs in alike(patches[points, ranks]):
             yield patch, points[pairs], weights[points[pairs], ranks[pairs]]
 

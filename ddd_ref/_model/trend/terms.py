@@ -49,6 +49,10 @@ class Polynomials:
                 self._known[factor] = ((2 * degree - 1) * first * last - (degree - 1) * before) / degree
         return self._known[factor]
 
+    def slope(self, factor: Factor) -> FloatArray:
+        lower = range(factor.degree - 1, -1, -2)
+        return np.sum([(4 * degree + 2) * self[Factor(factor.feature, degree)] for degree in lower], axis=0)
+
     def table(self, terms: list[Term]) -> FloatArray:
         """Return a row for each term."""
         table = np.empty((len(terms), len(self.features)))
@@ -70,16 +74,19 @@ class Trend(NamedTuple):
         """The features that have more than a slope."""
         return features_of(term for term in self.terms if not is_slope(term))
 
+    def _clipped(self, features: FloatArray) -> FloatArray:
+        margins, sizes = np.full(features.shape[1], _WIDEST_MARGIN), np.abs(self.coefficients) + 1e-300
+        for term, room in zip(self.terms, np.log(sizes.max(initial=0.0) / sizes).tolist(), strict=True):
+            for j, degree in term:  # At m beyond, a polynomial has grown by exp(2 degree sqrt(m)). A small one may.
+                margins[j] = min(margins[j], (max(room / 4, 1.0) / degree) ** 2)
+        return features.clip(-margins, 1 + margins)
+
     def columns(self, features: FloatArray) -> FloatArray:
         """Return a column for each term.
 
         Beyond the unit cube a slope goes on. Any other term soon stays level, since a polynomial would run away.
         """
-        margins, sizes = np.full(features.shape[1], _WIDEST_MARGIN), np.abs(self.coefficients) + 1e-300
-        for term, room in zip(self.terms, np.log(sizes.max(initial=0.0) / sizes).tolist(), strict=True):
-            for j, degree in term:  # At m beyond, a polynomial has grown by exp(2 degree sqrt(m)). A small one may.
-                margins[j] = min(margins[j], (max(room / 4, 1.0) / degree) ** 2)
-        table = Polynomials(features.clip(-margins, 1 + margins)).table(self.terms)
+        table = Polynomials(self._clipped(features)).table(self.terms)
         slopes = [at for at, term in enumerate(self.terms) if is_slope(term)]
         table[slopes] = Polynomials(features).table([self.terms[at] for at in slopes])
         return table.T
@@ -90,6 +97,17 @@ class Trend(NamedTuple):
             total[start : start + _BLOCK] = np.einsum(
                 "nt,t->n", self.columns(features[start : start + _BLOCK]), self.coefficients
             )
+        return total
+
+    def gradient(self, features: FloatArray, coefficients: FloatArray) -> FloatArray:
+        """Return the gradient of the columns' sum, with these ``coefficients``."""
+        polynomials, total = Polynomials(self._clipped(features)), np.zeros(features.shape)
+        is_free = polynomials.features == features
+        for term, coefficient in zip(self.terms, coefficients, strict=True):
+            for factor in term:
+                others = polynomials.table([tuple(other for other in term if other != factor)])[0]
+                moves = is_free[:, factor.feature] | is_slope(term)
+                total[:, factor.feature] += coefficient * polynomials.slope(factor) * others * moves
         return total
 
     def held_back(self, features: FloatArray) -> FloatArray:
