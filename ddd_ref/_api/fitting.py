@@ -1,6 +1,5 @@
 """``fit``: a model of a table, to predict at new points."""
 
-import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any, Literal
 
@@ -8,13 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checks import truth_value
-from .._base.seeds import Seed
+from .._base.seeds import Seed, as_seed
 from .._base.settings import TableSettings, options_of_call
-from .._path.own_rows import fit_outputs
 from .._path.tables import Origin
 from .._reading.calls import read_call
+from .._reading.read_options import as_items
 from ..protocol import Backend
 from .model import Model
+from .recipe import Recipe
 
 
 def fit(
@@ -81,6 +81,7 @@ def fit(
     linear = truth_value(linear, "linear")
     table, chosen, expected = read_call(points, values, log, chosen, may_fail=True)
     origin = Origin(table.notes, table.rows, table.dropped, failed=table.failed)
-    fitted = fit_outputs(table.points, table.values, backend, rng, chosen, origin, linear)
-    expected = dataclasses.replace(expected, needed=fitted.needed, optional=fitted.optional)
-    return Model(fitted, expected, table.values.names, flat=values is None or np.ndim(values) == 1, linear=linear)
+    flat, reading = values is None or np.ndim(values) == 1, {"log": as_items(table.logged) or None}
+    recipe = Recipe(table.points, table.values, origin, expected, chosen, as_seed(rng), linear, flat, reading)
+    fitted = recipe.fit(backend)
+    return Model(recipe.kept(), fitted)

@@ -1,7 +1,10 @@
 """``Model``: what ``fit`` returns."""
 
+import dataclasses
 import itertools
+import os
 from collections.abc import Callable, Iterator, Mapping
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,11 +13,12 @@ from numpy.typing import ArrayLike
 from .._base.text import number, printable, some_of
 from .._geometry.registry import logger
 from .._model.held import Fitted, Joined, has_nan
-from .._reading.new_points import Expected, NewPoints, new_points
+from .._reading.new_points import NewPoints, new_points
 from .._results.gaps import count_gaps, gap_notices
 from .._results.prediction import Prediction
 from .._results.records import ModelError
 from ..protocol import FloatArray, InputError
+from .recipe import Recipe, read_model, write_model
 
 Progress = Callable[[int, int], object]
 
@@ -30,7 +34,7 @@ def _blocks(count: int, size: int, progress: Progress | None) -> Iterator[slice]
 
 
 class Model:
-    """A model of a table's outputs, made by ``fit``. It can be pickled, and so sent to workers.
+    """A model of a table's outputs, made by ``fit``. It can be saved, and pickled to be sent to workers.
 
     Attributes
     ----------
@@ -44,13 +48,18 @@ class Model:
         What was assumed about the table.
     """
 
-    def __init__(
-        self, fitted: Fitted | Joined, expected: Expected, outputs: list[str], *, flat: bool, linear: bool
-    ) -> None:
-        self.inputs, self.outputs, self.linear = list(expected.names), outputs, linear
+    def __init__(self, recipe: Recipe, fitted: Fitted | Joined) -> None:
+        expected = dataclasses.replace(
+            recipe.expected,
+            names=recipe.expected.names + fitted.inputs[len(recipe.expected.names) :],  # A file may offer more.
+            needed=fitted.needed,
+            optional=fitted.optional,
+            categories=recipe.expected.categories | dict(fitted.categories),
+        )
+        self.inputs, self.outputs, self.linear = list(expected.names), list(recipe.values.names), recipe.linear
         self.errors: list[ModelError] = list(fitted.errors)
         self.notes: list[str] = list(fitted.notes)
-        self._fitted, self._expected, self._flat = fitted, expected, flat
+        self._recipe, self._fitted, self._expected, self._flat = recipe, fitted, expected, recipe.flat
         self._block = _BLOCK_FLOATS // len(self.inputs)
         # An array of floats with rows of this shape needs no reading, which matters for one point a call.
         self._ready_shape = None if expected.categories or expected.logged else (len(expected.names),)
@@ -152,6 +161,19 @@ class Model:
         found[is_lost := np.isnan(found[..., self._expected.needed]).all(axis=2)] = np.nan
         self._tell(read, np.where(is_lost, np.nan, 0.0))
         return found[:, 0] if self._flat else found
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model to a file, whole or not at all. The file contains the table that was fitted."""
+        write_model(Path(path), self._recipe, self._fitted)
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str], *, threads: int | None = None) -> "Model":
+        """Open a file that ``save`` or ``ddd-ref fit`` wrote. No code in it is run.
+
+        A later release that cannot use the fitted state fits the file's table again, and warns of that. A damaged
+        or oversized file raises ``InputError``. ``threads`` is as for ``fit``.
+        """
+        return cls(*read_model(Path(path), threads))
 
     def __repr__(self) -> str:
         pairs = zip(self.outputs, self.errors, strict=True)

@@ -13,7 +13,7 @@ from .._base.text import printable
 from .._method.validating import MOST_SAMPLES
 from .._reading import ReadOptions
 from .._version import __version__
-from . import backends, diagnosing, predicting, reproducing
+from . import backends, diagnosing, models, predicting, reproducing
 
 _ABOUT = "Is your data sampled densely enough to tell features from noise, and at what scale?"
 _EXAMPLES = """examples:
@@ -84,6 +84,13 @@ def _add_diagnosis(parser: argparse.ArgumentParser, settings: type) -> None:
     _add_options(parser, "method", settings)
 
 
+def _add_model(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--linear", action="store_true", help="use the interpolant that the headline of run is about")
+    _add_options(parser, "reading", ReadOptions)
+    _add_backend(_add_running(parser, trials=False))
+    _add_options(parser, "method", TableSettings, ["groups", "discrete", "rescale", "merge_distance"])
+
+
 def _build() -> argparse.ArgumentParser:
     parser = _Parser(prog="ddd-ref", description=_ABOUT, epilog=_EXAMPLES)
     parser.add_argument("--version", action="version", version=f"ddd-ref {__version__}")
@@ -108,19 +115,21 @@ def _build() -> argparse.ArgumentParser:
     _add_options(sub, "reading", ReadOptions)
     _add_diagnosis(sub, TableSettings)
 
+    sub = command(models.fit, "fit a model to a table, and save it", "runs.csv --out wing.ddd")
+    sub.add_argument("file", metavar="FILE", help=_FILE)
+    sub.add_argument("--out", type=Path, required=True, metavar="FILE", help="the model's file, ending in .ddd")
+    _add_model(sub)
+
     sub = command(
         predicting.predict,
         "predict a table's outputs at new points, with intervals",
         "runs.csv --at new.csv",
-        "runs.csv --at new.csv --out predicted.csv",
+        "wing.ddd --at new.csv --out predicted.csv",
     )
-    sub.add_argument("file", metavar="FILE", help=_FILE)
+    sub.add_argument("file", metavar="FILE", help=f"a model's .ddd file, or a table: {_FILE}")
     sub.add_argument("--at", required=True, metavar="FILE", help="the new points, in any of these formats")
     sub.add_argument("--out", type=Path, metavar="FILE", help="write the new table here (default: standard output)")
-    sub.add_argument("--linear", action="store_true", help="use the interpolant that the headline of run is about")
-    _add_options(sub, "reading", ReadOptions)
-    _add_backend(_add_running(sub, trials=False))
-    _add_options(sub, "method", TableSettings, ["groups", "discrete", "rescale", "merge_distance"])
+    _add_model(sub)
 
     sub = command(diagnosing.demo, "diagnose real terrain, or simulation runs", "", "runs", "--out terrain")
     sub.add_argument(

@@ -11,12 +11,11 @@ from types import SimpleNamespace
 
 import numpy as np
 
-from .._base.files import writable_folder, write_whole
-from .._base.settings import TableSettings
+from .._base.files import write_whole
 from .._base.text import inert, printable
 from .._geometry.registry import logger
 from .._model.held import Fitted, Joined
-from .._path.own_rows import fit_outputs
+from .._reading import ReadOptions
 from .._reading.new_cells import Cells
 from .._reading.new_rows import NewRows, Wanted, new_rows, new_table
 from .._results.gaps import count_gaps, gap_notices
@@ -24,9 +23,9 @@ from .._results.prediction import Prediction
 from .._results.result import json_text
 from .._results.tally import Tally
 from ..protocol import BoolArray, FloatArray, InputError
-from .arguments import naming_lost_rows
+from .arguments import given
 from .console import notice, progress_bar
-from .tables import file_table, flag_options
+from .models import check_target, recipe_of
 
 _PARTS = ("predicted", "low", "high", "error")
 _TEXT_SUFFIXES = ("", ".csv", ".tsv", ".txt", ".dat")
@@ -34,22 +33,14 @@ _BLOCK_CELLS = 2**19  # that are held as text at once, at about 70 bytes each
 
 
 def _check_files(arguments: Namespace) -> None:
-    """Refuse, before any work, an ``--out`` that is an input or cannot be written."""
-    target: Path | None = arguments.out
     if arguments.file == arguments.at == "-":
         raise InputError("only one of the two tables can come from standard input")
-    if target is None:
-        if arguments.json:
-            raise InputError("--json prints the summary in place of the table, so it needs --out for the table")
-        return
-    if target.suffix.lower() not in _TEXT_SUFFIXES:
-        raise InputError(f"predict writes text, so --out must end in .csv, .tsv, .txt or .dat, not {target.suffix}")
-    if target.exists() and not target.is_file():
-        raise InputError(f"--out must name a file, and {target} is a folder or a device")
-    for source in (arguments.file, arguments.at):
-        if source != "-" and target.exists() and Path(source).exists() and target.samefile(source):
-            raise InputError(f"--out {target} would overwrite the input {source}; choose another name")
-    writable_folder(target.parent)
+    if arguments.out is not None:
+        if (suffix := arguments.out.suffix).lower() not in _TEXT_SUFFIXES:
+            raise InputError(f"predict writes text, so --out must end in .csv, .tsv, .txt or .dat, not {suffix}")
+        check_target(arguments.out, arguments.file, arguments.at)
+    elif arguments.json:
+        raise InputError("--json prints the summary in place of the table, so it needs --out for the table")
 
 
 def _added_names(header: list[str], outputs: list[str]) -> list[str]:
@@ -121,35 +112,19 @@ def _write(blocks: Iterator[str], target: Path | None) -> None:
 
 
 def predict(arguments: Namespace) -> int:
-    options, target = flag_options(arguments, TableSettings), arguments.out
     _check_files(arguments)
-    table = file_table(arguments, options)
-    samples = table.samples
-    labels = itertools.chain(*samples.categories.values(), *(words or () for _, words in samples.labels.values()))
-    with new_table(arguments.at, table.reading, set(labels)) as opened:
-        cells = opened.cells(samples.decimal)
-        with naming_lost_rows(samples), progress_bar("trial", arguments.quiet) as progress:
-            options = table.options | {"threads": arguments.threads, "progress": progress}
-            fitted = fit_outputs(
-                table.points, table.values, arguments.backend, arguments.seed, options, table.origin, arguments.linear
-            )
-        new = new_rows(
-            opened,
-            Wanted(
-                fitted.inputs,
-                fitted.needed,
-                fitted.optional,
-                fitted.categories,
-                samples.outputs,
-                samples.units,
-                samples.unused,
-            ),
-        )
+    (recipe, fit), target = recipe_of(arguments), arguments.out
+    (_, values, origin, expected), reading = recipe[:4], ReadOptions(**recipe.reading | given(arguments, ReadOptions))
+    labels = itertools.chain(*expected.categories.values(), *(words or () for _, words in origin.labels.values()))
+    with new_table(arguments.at, reading, set(labels)) as opened:
+        cells, fitted = opened.cells(recipe.decimal), fit()
+        columns = fitted.inputs, fitted.needed, fitted.optional, fitted.categories
+        new = new_rows(opened, Wanted(*columns, values.names, expected.file_units, origin.unused))
         for note in [*fitted.notes, *(f"{arguments.at}: {note}" for note in new.notes)]:
             logger.info("%s", note)
         if target is not None and target.suffix.lower() == ".tsv":
             cells = cells._replace(delimiter="\t")
-        tally = Tally(table.values.names, fitted.errors)
+        tally = Tally(values.names, fitted.errors)
         with progress_bar("row", arguments.quiet) as progress:
             _write(_table_text(fitted, new, cells, tally, progress), target)
     if target is not None:

@@ -182,7 +182,7 @@ class Joined:
         self._parts = [
             (part, [*range(shared), *(shared + further.index(name) for name in part.inputs[shared:])]) for part in parts
         ]
-        self._order = np.argsort(np.concatenate(outputs))
+        self.parts, self.positions, self._order = parts, outputs, np.argsort(np.concatenate(outputs))
         self.inputs, self.notes = parts[0].inputs[:shared] + further, notes
         self.categories = {name: words for part in parts for name, words in part.categories.items()}
         self.needed = sorted({own[j] for part, own in self._parts for j in part.needed})

@@ -1,5 +1,6 @@
 """Kriging with a given kernel, solved once for each patch of rows."""
 
+import functools
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
@@ -76,18 +77,24 @@ class Kriging:
     """A Gaussian process with the ``trend`` as its mean, given the samples."""
 
     def __init__(self, kernel: Kernel, trend: Trend, samples: Samples, patch_size: int | None = None) -> None:
-        self.kernel, self.trend, self.samples = kernel, trend, samples
+        self.kernel, self.trend, self.samples, self._patch_size = kernel, trend, samples, patch_size
         self.place = kernel.coordinates(samples.features)
         self.axes = effective_axes(self.place)
-        self.patches = Patches(self.place, patch_size or _patch_size(len(self.place), self.axes))
-        self._mixing = None
-        if trend.terms and self.patches.count == 1:
-            # The trend's coefficients get Zellner's unit information prior, so a left-out row has no part in them.
-            _, sizes, axes = np.linalg.svd(trend.columns(samples.features), full_matrices=False)
-            kept = sizes > 1e-10 * sizes[0]
-            self._mixing = axes[kept].T / sizes[kept] * np.linalg.norm(samples.values - trend(samples.features))
         self._solved: dict[int, Patch] = {}
         self._kept = 0
+
+    @functools.cached_property
+    def patches(self) -> Patches:
+        return Patches(self.place, self._patch_size or _patch_size(len(self.place), self.axes))
+
+    @functools.cached_property
+    def _mixing(self) -> FloatArray | None:
+        """The trend's coefficients get Zellner's unit information prior, so a left-out row has no part in them."""
+        if not self.trend.terms or self.patches.count > 1:
+            return None
+        _, sizes, axes = np.linalg.svd(self.trend.columns(features := self.samples.features), full_matrices=False)
+        kept = sizes > 1e-10 * sizes[0]
+        return axes[kept].T / sizes[kept] * np.linalg.norm(self.samples.values - self.trend(features))
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_solved": {}, "_kept": 0}

@@ -88,6 +88,7 @@ def read_call(points: Any, values: Any, log: Any, options: dict[str, Any], may_f
         points=_with_logarithms(table.points, logged, "points", table.rows),
         values=_with_logarithms(table.values, logged, "values", table.rows),
         failed=None if table.failed is None else with_logarithms(table.failed, [name in logged for name in inputs]),
+        logged=logged,
     )
     places = [j for j, name in enumerate(inputs) if name in logged]
     expected = Expected(

@@ -37,6 +37,7 @@ class Given(NamedTuple):
     clocks: Mapping[str, Clock] = MappingProxyType({})
     failed: FloatArray | None = None
     units: Mapping[str, Unit] = MappingProxyType({})
+    logged: Sequence[str] = ()  # the columns that ``log`` replaced, by their names before it
 
 
 def _stacked(columns: list[Series], is_input: bool, notes: list[str]) -> tuple[Columns, dict[str, Clock]]:

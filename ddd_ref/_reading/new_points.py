@@ -33,6 +33,11 @@ class Expected:
     clocks: dict[str, Clock]
     units: dict[str, Unit] = field(default_factory=dict)
 
+    @property
+    def file_units(self) -> dict[str, Unit]:
+        """The units as a file would declare them, with those of dates and durations."""
+        return self.units | {name: clock.as_unit() for name, clock in self.clocks.items()}
+
 
 class NewPoints(NamedTuple):
     """``gaps`` tell why entries of ``points`` that were given are not finite, and ``notes`` what was assumed."""

@@ -1,6 +1,7 @@
 """The options that choose columns and settle ambiguous files."""
 
 import csv
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .._base.declaring import option
@@ -17,6 +18,10 @@ def items(text: str) -> list[str]:
     """The names or positions in a comma-separated list. A name with a comma in it is quoted."""
     cells = next(csv.reader([" ".join(text.split())], skipinitialspace=True), [])
     return [cell.strip() for cell in cells if cell.strip()]
+
+
+def as_items(names: Sequence[str]) -> str:
+    return ",".join('"' + name.replace('"', '""') + '"' for name in names)
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ...protocol import FloatArray, InputError, IntArray
 from ..matching import two_spellings
-from ..table import quoted
+from ..table import Unit, quoted
 from .series import Series
 
 _SECOND = np.timedelta64(1, "s")
@@ -21,6 +21,14 @@ class Clock(NamedTuple):
 
     origin: np.datetime64 | None
     unit: str
+
+    @classmethod
+    def of(cls, unit: Unit | None) -> "Clock | None":
+        """The clock of a file's column of dates."""
+        return cls(np.datetime64(0, "s"), "seconds") if unit == Unit("seconds since 1970-01-01") else None
+
+    def as_unit(self) -> Unit:
+        return Unit(self.unit if self.origin is None else f"{self.unit} since {self.origin.astype('M8[us]')}")
 
 
 class Numeric(NamedTuple):
