@@ -20,13 +20,14 @@ from scipy.stats import gmean, qmc
 
 import ddd_ref as ddd
 from ddd_ref._base.text import aligned
-from ddd_ref._path.refining import Refiner
+from ddd_ref._path.refiner import Refiner
 from ddd_ref.protocol import FloatArray
 
-from .refining_functions import REPORTED, TUNING, Case
+from .refining_functions import REPORTED, TUNING, Case, hidden_features
 
 _NOISE = 0.05  # of the function's standard deviation
 _EVEN_DESIGNS = 5  # Their errors differ by up to half, so they are averaged.
+_TOUCHED = 0.01  # of its height. With no sample this high on a narrow peak, it is reported apart.
 _QHULL_INPUTS = 4  # In more, the whole mesh is too large to build.
 
 
@@ -34,20 +35,31 @@ def _even(dim: int, count: int, seed: int) -> FloatArray:
     return qmc.Sobol(dim, seed=seed).random_base2(math.ceil(math.log2(count)))[:count]
 
 
-def true_error(case: Case, points: FloatArray, values: FloatArray) -> float:
-    """Where it can, SciPy interpolates, so that the product does not judge itself."""
-    if case.dim <= _QHULL_INPUTS:
+def misses(case: Case, points: FloatArray, values: FloatArray, of_model: bool = False) -> FloatArray:
+    """All over the box. Where it can, SciPy interpolates, so that the product does not judge itself."""
+    if of_model:
+        queries = _even(case.dim, 2**14, 12345)
+        found = ddd.fit(points, values, rng=0, threads=1).predict(queries)
+    elif case.dim <= _QHULL_INPUTS:
         queries = _even(case.dim, 2 ** (17 - case.dim), 12345)
         queries = queries[np.lexsort(np.floor(8 * queries.T))]  # Each search starts where the last one ended.
         found = LinearNDInterpolator(points, values)(queries)
     else:
         queries = _even(case.dim, 4096, 12345)
         found = ddd.interpolate(points, values, queries).values
-    return float(np.sqrt(np.mean((found - case.f(queries)) ** 2)))
+    return np.abs(found - case.f(queries))
+
+
+def true_error(case: Case, points: FloatArray, values: FloatArray, of_model: bool = False) -> float:
+    return float(np.sqrt(np.mean(misses(case, points, values, of_model) ** 2)))
+
+
+def _spread(case: Case) -> float:
+    return float(case.f(_even(case.dim, 4096, 0)).std())
 
 
 def _with_noise(case: Case, share: float, seed: int) -> Callable[[FloatArray], FloatArray]:
-    rng, size = np.random.default_rng(seed), share * case.f(_even(case.dim, 4096, 0)).std()
+    rng, size = np.random.default_rng(seed), share * _spread(case)
     return lambda x: case.f(x) + size * rng.standard_normal(len(x))
 
 
@@ -110,18 +122,48 @@ def adaptive(case: Case, most_seconds: float) -> dict[str, float]:
     return figures
 
 
-def stopping(case: Case, seed: int, factor: float) -> dict[str, float]:
-    """The target is ``factor`` times the error of an even design that spends the whole budget."""
-    target = factor * even_error(case)
-    box = [[0, 1]] * case.dim
-    found = ddd.diagnose_function(case.f, box, budget=case.runs, refine=True, target_error=target, rng=seed, threads=1)
-    assert found.refinement is not None
-    points = np.array(found.refinement.points)
-    error = true_error(case, points, case.f(points))
+def _refined(case: Case, seed: int, target: float, **options: Any) -> tuple[ddd.Refinement, FloatArray]:
+    """The course and its points. The trials give the rate alone, so they are few."""
+    options = {"budget": 2 * case.runs, "refine": True, "trials": 2, "threads": 1} | options
+    course = ddd.diagnose_function(case.f, [[0, 1]] * case.dim, target_error=target, rng=seed, **options).refinement
+    assert course is not None
+    return course, np.array(course.points)
+
+
+def stopping(case: Case, seed: int, share: float, of_model: bool, largest: bool) -> dict[str, float]:
+    """The target is this share of the function's standard deviation."""
+    target = share * _spread(case)
+    course, points = _refined(case, seed, target, refine="model" if of_model else True, norm=np.inf if largest else 2)
+    found = misses(case, points, case.f(points), of_model)
+    error = found.max() if largest else np.sqrt(np.mean(found**2))
+    is_unseen = case.narrow is not None and case.narrow(points).max() < _TOUCHED
+    figures = {"evaluations": len(points), "stated / true": (course.rounds[-1].errors[0] or math.nan) / error}
+    if course.stopped == "target":
+        figures["true / target, " + ("peak untouched" if is_unseen else "if met")] = error / target
+    return figures
+
+
+def _even_runs(case: Case, target: float, seed: int) -> float:
+    """The fewest Sobol points, in steps of a tenth, with which the model truly meets the target."""
+    count, points = 8.0 * case.dim, _even(case.dim, 8 * case.runs, seed)
+    while count < len(points) and true_error(case, x := points[: int(count)], case.f(x), of_model=True) > target:
+        count *= 1.1
+    return count
+
+
+def for_the_model(case: Case, seed: int, share: float) -> dict[str, float]:
+    """A run that ends at its budget counts with that, though it would have taken more."""
+    target = share * _spread(case)
+    course, points = _refined(case, seed, target, refine="model")
+    sizes = (each.evaluations for each in course.rounds)
+    met = (n for n in sizes if true_error(case, points[:n], case.f(points[:n]), of_model=True) <= target)
+    even = _even_runs(case, target, seed)
     return {
         "evaluations": len(points),
-        "stated / true": (found.outputs[0].error_estimate or math.nan) / error,
-        "true / target, if met": error / target if found.refinement.stopped == "target" else math.nan,
+        "model / linear": len(points) / len(_refined(case, seed, target)[1]),
+        "model / even": len(points) / even,
+        "first truly met / even": next(met, len(points)) / even,
+        "true / target": true_error(case, points, case.f(points), of_model=True) / target,
     }
 
 
@@ -161,17 +203,22 @@ def _report(cases: list[Case], measure: Callable[[Case], dict[str, float]], kept
         print(
             f"{name}: {len(known)} figures, from {known.min():.3g} to {known.max():.3g}; geometric mean "
             f"{gmean(known):.3g}, and {gmean(figures[dims <= 4], nan_policy='omit'):.3g} in up to four inputs"
+            + f"; {np.count_nonzero(known <= 1.5)} are at most 1.5"
+            * name.startswith("true")
         )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("part", choices=["gain", "noise", "stopping", "adaptive", "avoiding"])
+    parser.add_argument("part", choices=["gain", "noise", "stopping", "model", "adaptive", "avoiding"])
     parser.add_argument("--tuning", action="store_true", help="the functions on which the constants were set")
     parser.add_argument("--inputs", type=int, nargs="+", default=range(2, 7))
     parser.add_argument("--only", nargs="+", help="the names of some functions")
     parser.add_argument("--seed", type=int, default=21)
-    parser.add_argument("--target", type=float, default=0.5, help="as a share of an even design's error")
+    parser.add_argument("--target", type=float, default=0.01, help="as a share of the function's standard deviation")
+    parser.add_argument("--model", action="store_true", help="stopping: refine for the model")
+    parser.add_argument("--largest", action="store_true", help="stopping: the target is about the largest error")
+    parser.add_argument("--hidden", type=int, metavar="N", help="N functions with a jump or a narrow peak at random")
     parser.add_argument("--seconds", type=float, default=40, help="the most for each of python-adaptive's learners")
     parser.add_argument("--keep", type=Path, help="a file for the figures, from which the same command resumes")
     options = parser.parse_args()
@@ -180,10 +227,13 @@ def main() -> None:
     parts: dict[str, Callable[[Case], dict[str, float]]] = {
         "gain": lambda case: gain(case, options.seed),
         "noise": lambda case: gain(case, options.seed, _NOISE),
-        "stopping": lambda case: stopping(case, options.seed, options.target),
+        "stopping": lambda case: stopping(case, options.seed, options.target, options.model, options.largest),
+        "model": lambda case: for_the_model(case, options.seed, options.target),
         "adaptive": lambda case: adaptive(case, options.seconds),
     }
-    cases = [case for case in (TUNING if options.tuning else REPORTED) if case.dim in options.inputs]
+    cases = TUNING if options.tuning else REPORTED
+    cases = hidden_features(options.hidden, options.seed) if options.hidden else cases
+    cases = [case for case in cases if case.dim in options.inputs]
     cases = [case for case in cases if case.name in (options.only or [case.name])]
     _report(cases, parts[options.part], options.keep)
 

@@ -13,6 +13,7 @@ class Case(NamedTuple):
     dim: int
     runs: int
     f: Callable[[FloatArray], FloatArray]
+    narrow: Callable[[FloatArray], FloatArray] | None = None  # a part of it that samples may miss, of height 1
 
 
 def distance(x: FloatArray, *centre: float) -> FloatArray:
@@ -58,6 +59,23 @@ def amplifier(x: FloatArray) -> FloatArray:
     return volts / (load + feedback)
 
 
+def hidden_features(count: int, seed: int) -> list[Case]:
+    """Gentle waves in two inputs. Two in three have a peak 0.03 wide, and the others a jump along a circle."""
+
+    def case(number: int) -> Case:
+        rng = np.random.default_rng([seed, number])
+        centre, slopes = rng.uniform(0.1, 0.9, 2), rng.uniform(1, 3, 2)
+        if number % 3 == 2:
+            return Case(f"jump {number}", 2, 500, lambda x: np.sin(x @ slopes) + 0.1 * (distance(x, *centre) < 0.3))
+
+        def narrow(x: FloatArray) -> FloatArray:
+            return peak(x, 0.03, *centre)
+
+        return Case(f"narrow peak {number}", 2, 500, lambda x: np.sin(x @ slopes) + narrow(x), narrow)
+
+    return [case(number) for number in range(count)]
+
+
 TUNING = [
     Case("ring", 2, 1000, lambda x: x[:, 0] + np.exp(-(((distance(x, 0.5, 0.5) - 0.3) / 0.03) ** 2))),
     Case("Franke", 2, 300, franke),
@@ -72,7 +90,13 @@ TUNING = [
 ]
 
 REPORTED = [
-    Case("two peaks", 2, 600, lambda x: peak(x, 0.15, 0.3, 0.35) + 0.8 * peak(x, 0.03, 0.78, 0.7)),
+    Case(
+        "two peaks",
+        2,
+        600,
+        lambda x: peak(x, 0.15, 0.3, 0.35) + 0.8 * peak(x, 0.03, 0.78, 0.7),
+        lambda x: peak(x, 0.03, 0.78, 0.7),
+    ),
     Case("curved front", 2, 800, lambda x: np.tanh(40 * (x[:, 1] - 0.5 - 0.2 * np.sin(5 * x[:, 0])))),
     Case("ridge", 2, 800, lambda x: 1 / (1 + ((x[:, 1] - 0.2 - 0.6 * x[:, 0] ** 2) / 0.04) ** 2)),
     Case("cone and kink", 2, 500, lambda x: np.minimum(distance(x, 0.4, 0.6), 0.35)),

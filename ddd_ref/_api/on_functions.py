@@ -1,7 +1,7 @@
 """``diagnose_function``: the diagnostic on a function that can be sampled."""
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Any, Literal, Never
 
@@ -9,10 +9,10 @@ from numpy.typing import ArrayLike
 
 from .._base import limits
 from .._base.boxes import check_domain
-from .._base.checks import as_box
 from .._base.seeds import Seed, as_seed
 from .._base.settings import FunctionSettings, options_of_call, split_options
 from .._path.budget import diagnose_on_budget
+from .._path.function_columns import FunctionColumns, named_box
 from .._path.functions import diagnose_boxes
 from .._results.result import Diagnosis
 from ..protocol import Backend
@@ -20,14 +20,16 @@ from ..protocol import Backend
 
 def diagnose_function(
     f: Callable[..., Any],
-    bounds: ArrayLike,
+    bounds: ArrayLike | Mapping[str, ArrayLike],
     *,
     samples: int = FunctionSettings.samples,
     trials: int | None = FunctionSettings.trials,
     backend: str | Backend = "auto",
     rng: Seed = None,
     budget: int | None = None,
-    refine: bool = False,
+    refine: bool | Literal["model"] = False,
+    keep_going: bool = False,
+    log: str | int | Sequence[str | int] | None = None,
     vectorized: bool = True,
     true_error: bool = False,
     target_error: float | None = None,
@@ -58,14 +60,22 @@ def diagnose_function(
     ----------
     f : callable
         From ``(n, d)`` to ``(n,)`` or ``(n, k)``. With ``vectorized=False``, from ``(d,)`` to a number or ``(k,)``.
-    bounds : (d, 2) array_like
-        The lower and upper end of each input.
+    bounds : (d, 2) array_like or dict
+        The lower and upper end of each input. A dict of pairs names the inputs, and ``f`` gets them in its order.
     samples : int, optional
         The most samples in one trial.
     budget : int, optional
         The most evaluations in all, in place of ``samples``. They form one space-filling design.
-    refine : bool, optional
-        With ``budget``: choose each batch of points from the values so far, and stop once ``target_error`` is met.
+    refine : bool or "model", optional
+        With ``budget``: choose each batch of points from the values so far, and stop once fresh points confirm that
+        ``target_error`` is met. The error is the linear interpolant's, or with "model" that of ``fit``. It is the
+        root mean square, or with ``norm=inf`` the largest.
+    keep_going : bool, optional
+        With ``budget``: an exception in ``f`` is a failed run, as NaN is. If the whole first batch fails, the error
+        is raised. Each call then has one point, so that an exception costs no other.
+    log : str, int or a sequence of them, optional
+        With ``budget``: inputs to sample and diagnose in their logarithms, by name or by position from 0, and
+        outputs as "f", or "f1", "f2" and so on. ``f`` still gets and returns its own units.
     vectorized : bool, optional
         False if ``f`` takes one point at a time.
     true_error : bool, optional
@@ -101,8 +111,10 @@ def diagnose_function(
     """
     chosen = options_of_call(FunctionSettings, locals(), ["backend", "rng"])
     chosen, execution = split_options(FunctionSettings, chosen)
-    box, settings = as_box(bounds), FunctionSettings(**chosen)
+    (box, names), settings = named_box(bounds), FunctionSettings(**chosen)
     if settings.budget is not None:
         check_domain(box, limits.INPUTS)
-        return diagnose_on_budget(f, box, settings, backend, as_seed(rng), execution)
-    return diagnose_boxes("function", f, [box], settings, backend, rng, execution)
+        columns = FunctionColumns.of(box, names, settings.log)
+        check_domain(columns.box, limits.INPUTS)
+        return diagnose_on_budget(f, columns, settings, backend, as_seed(rng), execution)
+    return diagnose_boxes("function", f, [box], settings, backend, rng, execution, names)

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Literal, Never
+from typing import Any, Literal, Never
 
 from numpy.typing import ArrayLike
 
@@ -29,6 +29,7 @@ def diagnose(
     target_error: float | None = None,
     suggest: int = 0,
     bounds: ArrayLike | Mapping[str, ArrayLike] | None = None,
+    candidates: ArrayLike | Mapping[str, Any] | None = None,
     queries: str | ArrayLike = "auto",
     query_count: int | None = None,
     queries_per_axis: int | None = None,
@@ -82,6 +83,8 @@ def diagnose(
     bounds : (d, 2) array_like or dict, optional
         The box in which points may be suggested: a lower and an upper end for each input, one pair for all, or
         pairs by name for some. By default suggestions stay inside the hull of the samples.
+    candidates : (m, d) array_like, a data frame, or a dict or tuple of columns, optional
+        The points that can be run, in any form that ``Model.predict`` takes. Suggestions are distinct rows of them.
 
     Returns
     -------

@@ -126,20 +126,33 @@ class TableSettings(Settings):
         str,
         "LOW:HIGH,...",
     )
+    # None, or an (m, d) array in the table's coordinates.
+    candidates: Any = option(None, "suggest only rows of this file: the points that can be run", str, "FILE")
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._check("merge_distance", real_number, 0, 1)
+        if self.candidates is not None and not self.suggest:
+            raise InputError("candidates needs suggest, the number of them to choose")
         if self.bounds is not None:
             self.bounds = as_box(self.bounds)
             if not (np.abs(self.bounds) < 1e300).all() or (self.bounds[:, 0] > self.bounds[:, 1]).any():
                 raise InputError(f"bounds must be finite, with each lower end first, not {self.bounds.tolist()}")
 
     def record(self) -> dict[str, Any]:
-        """The caller's own labels are recorded by their digest."""
+        """The caller's own labels and candidates are recorded by their digest."""
         labelled = isinstance(self.groups, np.ndarray)
         groups = f"given ({digest(self.groups)[:12]})" if labelled else self.groups
-        return super().record() | {"groups": groups, "bounds": None if self.bounds is None else self.bounds.tolist()}
+        bounds = None if self.bounds is None else self.bounds.tolist()
+        candidates = None if self.candidates is None else f"given ({digest(self.candidates)[:12]})"
+        return super().record() | {"groups": groups, "bounds": bounds, "candidates": candidates}
+
+
+def _names_or_positions(log: Any) -> list[str | int] | None:
+    entries = [] if log is None else list(log) if np.iterable(log) and not isinstance(log, str) else [log]
+    if any(isinstance(entry, bool) or not isinstance(entry, str | int | np.integer) for entry in entries):
+        raise InputError(f"log must list columns by name, or inputs by position from 0, not {log!r}")
+    return [str(entry) if isinstance(entry, str) else int(entry) for entry in entries] or None
 
 
 @dataclass
@@ -150,9 +163,11 @@ class FunctionSettings(Settings):
     )
     vectorized: bool = option(True, "the function takes an (n, d) array, not one point at a time")
     true_error: bool = option(False, "evaluate the queries too, and report the true error and its rate")
-    refine: bool = option(
+    refine: bool | str = option(
         False, "with a budget: choose each batch from the values so far, and stop once the target error is met"
     )
+    keep_going: bool = option(False, "with a budget: an exception in the function is a failed run, and no error")
+    log: Any = option(None, "with a budget: inputs and outputs to work with in their logarithms", str, "A,B")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -160,15 +175,23 @@ class FunctionSettings(Settings):
         self._check("budget", whole_number, 1, limits.ROWS)
         self._check("vectorized", truth_value)
         self._check("true_error", truth_value)
-        self._check("refine", truth_value)
+        self._check("keep_going", truth_value)
+        if not isinstance(self.refine, str):
+            self._check("refine", truth_value)
+        elif self.refine != "model":
+            raise InputError(f"refine must be True, False or 'model', not {self.refine!r}")
+        self.log = _names_or_positions(self.log)
+        for name in ("keep_going", "log"):
+            if getattr(self, name) and self.budget is None:
+                raise InputError(f"{name} needs a budget, the most evaluations in all; a sweep takes neither")
         if self.refine and self.budget is None:
             raise InputError("refine needs a budget, the most evaluations that it may spend; a sweep takes neither")
         if isinstance(self.queries, str) and self.queries == "data":
             raise InputError("queries='data' is for tables; the samples of a function fill its box")
 
     def record(self) -> dict[str, Any]:
-        """``refine`` is None unless it is set, so that a checkpoint without that key still matches."""
-        return super().record() | {"refine": self.refine or None}
+        """These are None unless they are set, so that a checkpoint without their keys still matches."""
+        return super().record() | {name: getattr(self, name) or None for name in ("refine", "keep_going", "log")}
 
 
 @dataclass

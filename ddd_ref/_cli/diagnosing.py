@@ -10,7 +10,7 @@ import numpy as np
 
 from .._api import on_functions, on_scales
 from .._base import limits
-from .._base.checks import Columns, default_inputs, whole_number
+from .._base.checks import Columns, whole_number
 from .._base.files import writable_folder, write_whole
 from .._base.settings import PLACEMENTS, FunctionSettings, TableSettings
 from .._examples.functions import BUILT_IN, named_function
@@ -20,14 +20,16 @@ from .._execution.checkpoint import discard_checkpoint
 from .._execution.ledger import TABLE
 from .._execution.locking import holding
 from .._geometry.registry import logger
+from .._path.function_columns import named_box
 from .._path.own_rows import diagnose_outputs
 from .._path.tables import diagnose_columns
+from .._reading.read_options import items
 from .._results.report import coordinates
 from .._results.result import Diagnosis, json_text, load
 from ..protocol import FloatArray, InputError
 from .arguments import CHECKPOINT, naming_lost_rows, refuse_to_overwrite, running, save
 from .console import notice, progress_bar
-from .ranges import numbers
+from .ranges import numbers, table_ranges
 from .tables import file_table, flag_options, for_inputs
 
 
@@ -115,16 +117,24 @@ def _for_each_input(entries: FloatArray, arguments: Namespace, flag: str) -> Flo
 
 
 def function(arguments: Namespace) -> int:
+    if arguments.refine_model:
+        arguments.refine = "model"
+    if "log" in arguments:
+        arguments.log = [int(item) - 1 if item.isdecimal() and int(item) else item for item in items(arguments.log)]
     options = flag_options(arguments, FunctionSettings)
     if arguments.bounds is None and ":" in arguments.function:
         raise InputError("your own function needs --bounds, such as 0:1,300:900")
-    ranges = numbers(arguments.bounds or "-12.5:12.5", "--bounds", "0:1 or 0:1,300:900", 2)
+    ranges = table_ranges(arguments.bounds or "-12.5:12.5")
+    if isinstance(ranges, dict) and arguments.dim not in (None, len(ranges)):
+        raise InputError(f"--bounds has {len(ranges)} entries, but --dim is {arguments.dim}")
     if options.get("queries", "auto") not in PLACEMENTS:  # Importing the function may change the working folder.
         options["queries"] = str(Path(options["queries"]).absolute())
 
     def diagnose(**how: Any) -> Diagnosis:
-        f, bounds = named_function(arguments.function), _for_each_input(ranges, arguments, "--bounds")
-        chosen = for_inputs(options, Columns(bounds.T, default_inputs(len(bounds))))
+        f = named_function(arguments.function)
+        bounds = ranges if isinstance(ranges, dict) else _for_each_input(ranges, arguments, "--bounds")
+        box, names = named_box(bounds)
+        chosen = for_inputs(options, Columns(box.T, names))
         if "budget" in options and arguments.out is None:
             logger.info("Without --out, the evaluations are not kept.")
         return on_functions.diagnose_function(f, bounds, **chosen | how)

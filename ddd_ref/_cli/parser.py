@@ -152,9 +152,10 @@ def _build() -> argparse.ArgumentParser:
     sub.add_argument(
         "--bounds",
         metavar="LOW:HIGH,...",
-        help="one range for all inputs, or one each (built-ins: -12.5:12.5)",
+        help="one range for all inputs, one each, or NAME=LOW:HIGH for each (built-ins: -12.5:12.5)",
     )
     sub.add_argument("--dim", type=int, metavar="D", help="the number of inputs, if there is one range (built-ins: 2)")
+    sub.add_argument("--refine-model", action="store_true", help="as --refine, for the error of the model of predict")
     _add_diagnosis(sub, FunctionSettings)
 
     sub = command(diagnosing.sweep, "find the scales at which a function is resolved", "griewank --spacings 0.1:300")

@@ -34,6 +34,8 @@ def flag_options(arguments: Namespace, kind: type[Settings]) -> dict[str, Any]:
         if not Path(queries).exists():
             raise InputError(f"--queries must be {', '.join(PLACEMENTS)} or a file, and there is no file {queries}")
         refuse_to_overwrite(queries, arguments.out)
+    if "candidates" in options:
+        refuse_to_overwrite(options["candidates"], arguments.out)
     if "bounds" in options:
         options["bounds"] = table_ranges(options["bounds"])
     kind(**{name: value for name, value in options.items() if name not in ("queries", "bounds")})
@@ -43,10 +45,13 @@ def flag_options(arguments: Namespace, kind: type[Settings]) -> dict[str, Any]:
 def for_inputs(
     options: dict[str, Any], inputs: Columns, reading: ReadOptions | None = None, samples: FileSamples | None = None
 ) -> dict[str, Any]:
-    """The options with a file of queries read, and with a row of ``bounds`` for each input."""
+    """The options with the files of queries and candidates read, and with a row of ``bounds`` for each input."""
     options, reading = dict(options), reading or ReadOptions()
     if options.get("queries", "auto") not in PLACEMENTS:
         options["queries"] = read_queries(options["queries"], inputs.names, reading, dict(inputs.categories), samples)
+    if "candidates" in options:
+        categories = dict(inputs.categories)
+        options["candidates"] = read_queries(options["candidates"], inputs.names, reading, categories, samples)
     if "bounds" in options:
         options["bounds"] = suggestion_box(options["bounds"], inputs, reading)
     return options

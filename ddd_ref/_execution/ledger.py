@@ -1,27 +1,32 @@
 """Keep every evaluation of a design as it comes, in a table that is also the checkpoint."""
 
+import csv
 import json
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from .._base import limits
-from .._base.checks import check_limit, default_inputs, default_outputs
+from .._base.checks import check_limit
 from .._base.files import append, writable_folder, write_whole
+from .._base.text import csv_text
 from .._geometry.registry import logger
 from ..protocol import FloatArray, InputError, IntArray
 from .identity import after_a_move, as_saved, described, differences, read_identity
 
 TABLE = "evaluations.csv"
 IDENTITY = "evaluations.json"
+FAILURES = "failures.csv"
 ROUNDS = "rounds"  # the key of that file which has a refinement's batches
 
 
 class Ledger:
     """The values at the points of a design, as far as they are ``known``. NaN is a run that failed.
 
-    A refinement's design grows, and ``rounds`` has its size after each batch.
+    A refinement's design grows, and ``rounds`` has its size after each batch. ``messages`` has what the function
+    raised, by row.
     """
 
     def __init__(self, points: FloatArray) -> None:
@@ -29,6 +34,7 @@ class Ledger:
         self.values = np.full((len(points), 1), np.nan)
         self.known = np.zeros(len(points), bool)
         self.rounds: list[int] = []
+        self.messages: dict[int, str] = {}
 
     def plan(self, points: FloatArray) -> None:
         """Add a batch to the design."""
@@ -50,6 +56,14 @@ class Ledger:
             self.values = np.full((len(self.points), width), np.nan)
         self.values[rows], self.known[rows] = values, True
 
+    def fail(self, row: int, message: str) -> None:
+        self.messages[row] = message
+        self.add(np.array([row]), np.full((1, 1), np.nan))
+
+    def forget_exceptions(self) -> None:
+        """The points at which the function raised will be tried again."""
+        self.known[list(self.messages)], self.messages = False, {}
+
     def tidy(self) -> None:
         """Put what is kept in the order of the design."""
 
@@ -60,21 +74,32 @@ def points_begun(folder: Path) -> int:
     return min(budget, limits.ROWS) if isinstance(budget, int) else 0
 
 
+def _whole_lines(path: Path) -> list[str]:
+    """What follows the last line break was cut short by a kill."""
+    try:
+        return path.read_text(encoding="utf-8", errors="replace").split("\n")[:-1] if path.exists() else []
+    except OSError as error:
+        raise InputError(f"cannot read {path}: {error.strerror}") from None
+
+
 class SavedLedger(Ledger):
     """Each evaluation is appended to a CSV file. A second file says which run they belong to. The caller holds both."""
 
     _is_in_order: bool | np.bool_
 
-    def __init__(self, points: FloatArray, folder: Path, identity: dict[str, Any]) -> None:
+    def __init__(
+        self, points: FloatArray, folder: Path, identity: dict[str, Any], header: Callable[[int], list[str]]
+    ) -> None:
+        """``header`` gives the table's names, for a number of outputs."""
         super().__init__(points)
-        self.path, self.identity = folder / TABLE, identity
+        self.path, self.identity, self.header = folder / TABLE, identity, header
         writable_folder(folder)
-        # What follows the last line break was cut short by a kill.
-        lines = self._text().split("\n")[:-1]
+        lines = _whole_lines(self.path)
         saved: dict[str, Any] = {}
         if self.path.exists() and (len(lines) != 1 or not (folder / IDENTITY).exists()):
             saved = self._check_owner(read_identity(folder / IDENTITY), identity)
         self._resume(saved, lines[1:])
+        self._read_failures()
         self._rewrite()
 
     def _resume(self, saved: dict[str, Any], lines: list[str]) -> None:
@@ -85,12 +110,6 @@ class SavedLedger(Ledger):
 
     def _record(self, design: dict[str, Any]) -> None:
         write_whole({self.path.with_name(IDENTITY): json.dumps(as_saved(self.identity) | design, indent=1).encode()})
-
-    def _text(self) -> str:
-        try:
-            return self.path.read_text(encoding="utf-8", errors="replace") if self.path.exists() else ""
-        except OSError as error:
-            raise InputError(f"cannot read {self.path}: {error.strerror}") from None
 
     def _refusal(self, reason: str, cure: str = "") -> InputError:
         return InputError(f"{self.path} {reason}; choose another folder, or move that file away{cure}")
@@ -121,6 +140,32 @@ class SavedLedger(Ledger):
             raise self._refusal("has rows that are not of this design: it was edited, or SciPy's design has changed")
         super().add(rows, table[:, dim:])
 
+    def _read_failures(self) -> None:
+        failed = np.flatnonzero(self.known & np.isnan(self.values).all(axis=1)).tolist()
+        rows = {tuple(map(repr, self.points[row].tolist())): row for row in failed}
+        lines = csv.reader(_whole_lines(self.path.with_name(FAILURES))[1:] if failed else [])
+        self.messages = {rows[point]: cells[-1] for cells in lines if (point := tuple(cells[:-1])) in rows}
+        self._has_failures_file = False
+
+    def _write_failures(self, rows: list[int]) -> None:
+        """The first time in a run the file is written anew, which drops a line that a kill cut short."""
+        path, header = self.path.with_name(FAILURES), [*self.header(1)[:-1], "exception"]
+        rows = rows if self._has_failures_file else list(self.messages)
+        text = csv_text(header, ([*self.points[row].tolist(), self.messages[row]] for row in rows)).encode()
+        if self._has_failures_file:
+            return append(path, text.partition(b"\n")[2])
+        write_whole({path: text})
+        self._has_failures_file = True
+
+    def fail(self, row: int, message: str) -> None:
+        self.messages[row] = message
+        self._write_failures([row])
+        super().fail(row, message)
+
+    def forget_exceptions(self) -> None:
+        super().forget_exceptions()
+        self._rewrite()
+
     def _lines(self, rows: IntArray) -> bytes:
         table = np.hstack([self.points[rows], self.values[rows]])
         return "".join(",".join(map(repr, row)) + "\n" for row in table.tolist()).encode()
@@ -142,8 +187,8 @@ class SavedLedger(Ledger):
             logger.warning("The evaluations are all kept, but in the order in which they ended: %s.", error)
 
     def _rewrite(self) -> None:
-        header = ",".join(default_inputs(self.points.shape[1]) + default_outputs(self.values.shape[1]))
-        write_whole({self.path: f"{header}\n".encode() + self._lines(np.flatnonzero(self.known))})
+        header = csv_text(self.header(self.values.shape[1]), [])
+        write_whole({self.path: header.encode() + self._lines(np.flatnonzero(self.known))})
         self._is_in_order = True
 
 

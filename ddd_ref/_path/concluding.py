@@ -8,6 +8,7 @@ import scipy
 
 from .._answer.maps import maps_of
 from .._answer.readings import Answer, Reading
+from .._answer.suggestions import Suggested
 from .._answer.words.decades import decades_sentences, spans_decades
 from .._answer.words.explanation import explain
 from .._base.seeds import stream
@@ -109,22 +110,20 @@ def conclude(
     names: list[str],
     run: Run,
     notes: list[str],
-    suggestions: list[list[float]],
+    suggested: Suggested,
     counting: Counting,
     **facts: Any,
 ) -> Diagnosis:
     """``facts`` are the fields that tell what was diagnosed."""
-    if run.settings.suggest and not suggestions:
-        notes = [*notes, "No points are suggested: no sample is surrounded by others, so any new point is as good."]
     first = answers[0].given
     return Diagnosis(
         backend=run.backend.name,
         dim=len(facts["inputs"]),
         queries=first.view.schedule.queries.kind,
         smooth_rate=first.measurement.rates.smooth_rate,
-        notes=notes + _rate_notes(answers[0].lead),
+        notes=notes + suggested.notes + _rate_notes(answers[0].lead),
         outputs=[_output(answer, name, counting, run.seed) for answer, name in zip(answers, names, strict=True)],
-        suggestions=suggestions,
+        suggestions=suggested.points,
         seed=run.seed,
         settings=run.settings.record() | _spent(answers),
         automatic=[name for name in ("trials", "query_count") if run.settings.is_automatic(name)],

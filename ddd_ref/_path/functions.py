@@ -68,17 +68,17 @@ def check_boxes(boxes: list[FloatArray]) -> None:
         check_domain(box, limits.DIMENSIONS)
 
 
-def _layout(schedule: Schedule, points: FloatArray, values: FloatArray) -> Layout:
+def _layout(schedule: Schedule, names: list[str], points: FloatArray, values: FloatArray) -> Layout:
     """Of the first trial's samples, in the finest box. They are random, so they have no structure."""
     units, dim, queries = schedule.normalisation, points.shape[1], schedule.settings.queries
-    table = Columns(units.user(units.unit_of_working(points).clip(0, 1)), default_inputs(dim))
+    table = Columns(units.user(units.unit_of_working(points).clip(0, 1)), names)
     inputs = Inputs(table, schedule.boxes[0], list(range(dim)), queries=None if isinstance(queries, str) else queries)
     return Layout(inputs, units, points, values[:, : values.shape[1] // len(schedule.boxes)], schedule.queries)
 
 
-def _diagnose(kind: str, schedule: Schedule, run: Run) -> Diagnosis:
+def _diagnose(kind: str, schedule: Schedule, inputs: list[str], run: Run) -> Diagnosis:
     def view_of(first: Outcome) -> View:
-        return View(_layout(schedule, first["points"], first["values"]), schedule)
+        return View(_layout(schedule, inputs, first["points"], first["values"]), schedule)
 
     outcomes = run_schedule(schedule, None, run.backend, run.execution, view_of)
     view, threads = view_of(outcomes[0]), run.execution.threads
@@ -106,11 +106,12 @@ def diagnose_boxes(
     backend: str | Backend,
     rng: Any,
     execution: Execution,
+    names: list[str] | None = None,
 ) -> Diagnosis:
     check_boxes(boxes)
     dim, seed = len(boxes[0]), as_seed(rng)
     sizes, base = plan_sizes(settings.samples, dim, settings)
-    normalisation, inputs = Normalisation.of(boxes[0], settings.rescale), default_inputs(dim)
+    normalisation, inputs = Normalisation.of(boxes[0], settings.rescale), names or default_inputs(dim)
     central = np.tile(0.5 + np.array([-0.5, 0.5]) * query_fraction(settings, dim), (dim, 1))
     queries = queries_in_box(central, settings, normalisation, inputs, seed)
     source = FunctionSource(Evaluator(f, settings.vectorized), normalisation, boxes, sizes[-1], settings.true_error)
@@ -138,5 +139,5 @@ def diagnose_boxes(
     return with_backend(
         backend,
         work,
-        lambda chosen: _diagnose(kind, schedule, Run(settings, seed, chosen, execution, threading.Event())),
+        lambda chosen: _diagnose(kind, schedule, inputs, Run(settings, seed, chosen, execution, threading.Event())),
     )

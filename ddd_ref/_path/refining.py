@@ -1,192 +1,182 @@
 """The loop of ``refine``: evaluate a batch, fit, choose the next, and stop at the budget, the target or the noise."""
 
 import dataclasses
+import functools
 import itertools
-import threading
-from collections.abc import Callable
-from typing import NamedTuple, TypeVar
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from .._base.blas import one_blas_thread
-from .._base.checks import default_inputs, thread_count
-from .._base.failures import SurroundingsError
 from .._base.seeds import stream
-from .._base.settings import Execution, FunctionSettings
-from .._base.threads import interruptible
-from .._execution.evaluating import evaluate_design
-from .._execution.ledger import Ledger
-from .._geometry.choice import Workload, with_backend
 from .._geometry.registry import logger
-from .._method.evaluation import Evaluator
-from .._method.meshes import Locator
-from .._method.normalisation import Normalisation
-from .._method.queries import queries_in_box, query_fraction
 from .._results.records import Refinement, Round
 from .._results.result import Diagnosis
-from .._sampling.designs import TWIN_REACH, first_points, has_corners, more_evenly, twins_of
-from .._sampling.mesh import Mesh, Points
+from .._sampling.checking import about_lone_samples, fresh_points
+from .._sampling.designs import first_points, more_evenly, twins_of
 from .._structure.layout import first_level
-from ..protocol import Backend, BackendError, BoolArray, FloatArray, InputError
-from .refining_rounds import Samples, Survey, next_batch, survey
-from .refining_words import scope_notes, why_it_stopped
+from ..protocol import BoolArray, FloatArray
+from .refiner import Refiner, unless_too_few
+from .refining_rounds import Samples, Survey
+from .refining_words import Ending, scope_notes, why_it_stopped
 
-T = TypeVar("T")
-
-# A batch adds this share to the evaluations, and at least so many. Set on the first family of studies/refining.py.
-_GROWTH, _SMALLEST_BATCH = 0.3, 16
+# These were set on the first family of studies/refining.py.
+_GROWTH, _SMALLEST_BATCH = 0.3, 16  # A batch adds this share to the evaluations, and at least so many.
 _LEAST_GROWTH = 0.08  # near a target. Smaller steps would ask for one diagnosis after another.
-_QUERIES = 2048  # The same ones serve all trials, so they are twice as many as a table's.
+_MODEL_ORDER = 4  # The model's error falls with about this power of the spacing, and the interpolant's with 2.
+_CHECK_SHARE = 0.12  # of the evaluations so far
+_CHANCE = 1.2  # A root mean square of so few misses may exceed the true one by this factor.
+_SLIGHT = 0.25  # of the target. A sample that stands out by less is not followed up.
 
 
-def error_queries(box: FloatArray, settings: FunctionSettings, seed: int) -> FloatArray:
-    """Where a refinement takes its error, in the unit cube: all over it, unless the caller chose otherwise."""
-    dim = len(box)
-    is_whole = settings.query_fraction is None and has_corners(dim, settings.budget or 0)
-    central = np.tile(0.5 + np.array([-0.5, 0.5]) * (1.0 if is_whole else query_fraction(settings, dim)), (dim, 1))
-    own = dataclasses.replace(settings, query_count=_QUERIES) if settings.is_automatic("query_count") else settings
-    queries = queries_in_box(central, own, Normalisation.of(box, True), default_inputs(dim), seed)
-    return queries.draw(stream(seed, "error queries"))
+class Standing(NamedTuple):
+    """Where a refinement stands after ``size`` evaluations."""
+
+    size: int
+    samples: Samples
+    survey: Survey | None = None
+    errors: FloatArray = np.full(1, np.nan)  # the survey's, raised if the last batch showed the one before to be low
+    checked_on: int = 0  # the fresh points that have confirmed the target, if nothing since has put it in doubt
 
 
-class Refiner(NamedTuple):
-    """``diagnose`` takes points, their values, and options of a table."""
-
-    evaluate: Evaluator
-    diagnose: Callable[..., Diagnosis]
-    ledger: Ledger
-    units: Normalisation
-    queries: FloatArray
-    settings: FunctionSettings
-    backend: str | Backend
-    seed: int
-    execution: Execution
-
-    @property
-    def budget(self) -> int:
-        return self.settings.budget or 0
-
-    def samples(self, size: int) -> Samples:
-        return Samples.of(self.units.unit(self.ledger.points[:size]), self.ledger.values[:size])
-
-    def with_locator(self, work: Callable[[Locator], T]) -> T:
-        def run(backend: Backend) -> T:
-            locate = Locator(backend, self.units, 0.0, thread_count(self.execution.threads), threading.Event())
-            with one_blas_thread():
-                return interruptible(lambda: work(locate), locate.cancelled)
-
-        size, dim = self.ledger.points.shape
-        return with_backend(self.backend, Workload(dim, size, _QUERIES, 100), run)
-
-    def survey(self, samples: Samples) -> Survey | None:
-        """None while too few evaluations have succeeded for a fit."""
-        if len(samples.unit) < 2 * (len(self.units.bounds) + 1):
-            return None
-        return self.with_locator(lambda locate: survey(samples, self.queries, locate, self.seed))
-
-    def share_covered(self, samples: Samples) -> float:
-        """Of the queries. Failed runs cost those that are nearest to them, and a part of the hull."""
-        if not len(samples.failed):
-            return 1.0
-        points, queries = Points.in_one_cell(samples.unit), Points.in_one_cell(self.queries)
-        inside = self.with_locator(lambda locate: Mesh(points, locate)(queries).inside)
-        return float(np.mean(inside & samples.may_succeed(self.queries)))
-
-    def carry_out(self, size: int) -> None:
-        """Progress counts towards the whole budget."""
-        report = self.execution.progress or (lambda done, total: None)
-        execution = dataclasses.replace(self.execution, progress=lambda done, _: report(done, self.budget))
-        evaluate_design(self.evaluate, self.ledger, size, execution)
-
-    def diagnosis(self, size: int, stopped: str) -> Diagnosis:
-        """The error is taken where runs succeed. Twins that showed noise are repeats."""
-        points, values, samples = self.ledger.points[:size], self.ledger.values[:size], self.samples(size)
-        kept = samples.may_succeed(self.queries)
-        how = {"queries": self.units.user(self.queries[kept] if kept.any() else self.queries)}
-        return self.diagnose(points, values, **how, **({"merge_distance": TWIN_REACH} if stopped == "noise" else {}))
+def _check_points(refiner: Refiner, size: int) -> FloatArray:
+    """They depend on no fit, so a resumed run can tell that a saved batch was a check."""
+    count, rng = max(int(_CHECK_SHARE * size), _SMALLEST_BATCH), stream(refiner.seed, "check", size)
+    region = refiner.queries[refiner.samples(slice(size)).may_succeed(refiner.queries)]
+    return fresh_points(refiner.unit(slice(size)), region, count, rng) if len(region) else region
 
 
-def _standing(found: Survey | None, samples: Samples, target: float | None) -> str | None:
-    """A reason to stop that the cheap fit suggests. With few samples, a narrow feature is too easily missed."""
-    if found is None or target is None or len(samples.unit) < first_level(samples.unit.shape[1]):
+def _was_a_check(refiner: Refiner, start: int, size: int) -> bool:
+    """The budget may have cut it short, to no less than half."""
+    points, batch = _check_points(refiner, start), refiner.unit(slice(start, size))
+    is_enough = len(points) >= len(batch) >= min(len(points), _SMALLEST_BATCH) / 2
+    return is_enough and np.allclose(points[: len(batch)], batch, atol=1e-4)
+
+
+def _standing(refiner: Refiner, size: int, before: Standing) -> Standing:
+    """Each batch tests the survey before it, since that had not seen its values."""
+    samples, target = refiner.samples(slice(size)), refiner.settings.target_error
+    if (survey := refiner.survey(samples)) is None:
+        return Standing(size, samples, errors=np.full(samples.values.shape[1], np.nan))
+    if target is None or before.survey is None:
+        return Standing(size, samples, survey, survey.errors)
+    fresh, earlier = refiner.samples(slice(before.size, size)), before.survey
+    if (tried := refiner.with_locator(functools.partial(earlier.tried_on, fresh), samples)) is None:
+        return Standing(size, samples, survey, survey.errors, before.checked_on)
+    missed, expected = tried
+    allowed = target * (1.0 if refiner.aim.is_largest else _CHANCE)
+    if _was_a_check(refiner, before.size, size):
+        # The check's points lie in gaps, so only what they miss beyond the expected counts towards a mean.
+        beyond = np.sqrt((missed - expected).clip(0)) * np.sqrt(missed + expected)
+        shown = missed if refiner.aim.is_largest else np.hypot(earlier.errors, beyond)
+        if (shown <= allowed).all():
+            return Standing(size, samples, survey, survey.errors, len(fresh.unit))
+        return Standing(size, samples, survey, np.maximum(survey.errors, np.where(shown > allowed, shown, 0)))
+    errors = survey.errors * (missed / expected.clip(target)).clip(1)
+    return Standing(size, samples, survey, errors, before.checked_on * bool((errors <= _CHANCE * target).all()))
+
+
+def _seems(refiner: Refiner, now: Standing) -> str | None:
+    """A reason to stop that the survey suggests. With few samples, a narrow feature is too easily missed."""
+    target, fewest = refiner.settings.target_error, first_level(now.samples.unit.shape[1])
+    if now.survey is None or target is None or len(now.samples.unit) < fewest / (2 if refiner.aim.of_model else 1):
         return None
-    is_met = np.array([error is not None and error <= target for error in found.errors])
-    return "target" if is_met.all() else "noise" if (is_met | (found.floors > target)).all() else None
+    is_met = now.errors <= target
+    return "target" if is_met.all() else "noise" if (is_met | (now.survey.floors > target)).all() else None
 
 
-def _batch_size(size: int, dim: int, found: Survey | None, target: float | None) -> int:
-    """No more than a target should take, if the error falls with the square of the spacing."""
-    growth = _GROWTH
-    if found is not None and target is not None and None not in found.errors:
-        shortfall = min(max(error or 0.0 for error in found.errors) / target, 2.0)
-        growth = min(max(shortfall ** (dim / 2) - 1, _LEAST_GROWTH), _GROWTH)
-    return max(int(growth * size), _SMALLEST_BATCH)
+def _follow_up(refiner: Refiner, now: Standing) -> FloatArray:
+    samples, least = now.samples, _SLIGHT * (refiner.settings.target_error or 0.0)
+    gap = float(np.median(samples.gaps(refiner.queries)))
+    return about_lone_samples(samples.unit, samples.values, refiner.unit(slice(now.size)), gap, least)
 
 
-def _plan(refiner: Refiner, samples: Samples, found: Survey | None, needs_twins: bool) -> None:
-    """Add a batch to the ledger. It does not depend on the budget, so a larger one goes on as if it had been given."""
-    ledger, units, seed, target = refiner.ledger, refiner.units, refiner.seed, refiner.settings.target_error
-    known, rng = units.unit(ledger.points), stream(seed, "batch", len(ledger.rounds))
-    count, batch = _batch_size(len(known), known.shape[1], found, target), first_points(known, refiner.budget, seed)
-    if not len(batch) and needs_twins:
-        batch = twins_of(samples.unit, _SMALLEST_BATCH, rng)
-    elif not len(batch) and found is not None:
-        batch = refiner.with_locator(lambda locate: next_batch(samples, found, count, target, locate, rng))
-    batch = batch if len(batch) else more_evenly(known, count, seed)
-    low, high = units.bounds.T
-    ledger.plan(np.where(batch == 1, high, units.user(batch).clip(low, high)))
+def _batch_size(refiner: Refiner, now: Standing) -> int:
+    """No more than a target should take."""
+    growth, target, of_model = _GROWTH, refiner.settings.target_error, refiner.aim.of_model
+    if target is not None and np.isfinite(now.errors).all():
+        power = now.samples.unit.shape[1] / (_MODEL_ORDER if of_model else 2)
+        growth = min(max(min(now.errors.max() / target, 2.0) ** power - 1, _LEAST_GROWTH), _GROWTH)
+    return max(int(growth * now.size), _SMALLEST_BATCH // (2 if of_model else 1))
 
 
-def _confirmed(refiner: Refiner, size: int, stopped: str, floors: FloatArray) -> Diagnosis | None:
-    """The diagnosis, if it agrees that each output has met the target or cannot."""
-    try:
-        found = refiner.diagnosis(size, stopped)
-    except (BackendError, SurroundingsError):
-        raise
-    except InputError:  # The caller's levels or queries take more samples than there are so far.
+def _next_batch(refiner: Refiner, now: Standing, seems: str | None) -> FloatArray:
+    """It does not depend on the budget, so a larger one goes on as if it had been given."""
+    known, seed, target = refiner.unit(slice(None)), refiner.seed, refiner.settings.target_error
+    count, rng = _batch_size(refiner, now), stream(seed, "batch", len(refiner.ledger.rounds))
+    batch = first_points(known, refiner.budget, seed)
+    if not len(batch) and seems == "noise" and now.samples.twins is None:
+        batch = twins_of(now.samples.unit, _SMALLEST_BATCH, rng)
+    if not len(batch) and seems == "target":
+        batch = _follow_up(refiner, now)
+        batch = batch if len(batch) or now.checked_on else _check_points(refiner, now.size)
+    if not len(batch) and (survey := now.survey) is not None:
+        batch = refiner.with_locator(lambda locate: survey.next_batch(count, target, locate, rng), now.samples)
+    return batch if len(batch) else more_evenly(known, count, seed)
+
+
+def _reason_to_stop(refiner: Refiner, now: Standing, seems: str | None) -> str | None:
+    if seems == "noise":
+        return None if now.samples.twins is None else seems
+    if seems != "target" or len(_follow_up(refiner, now)):
         return None
-    is_beyond = (floors > (refiner.settings.target_error or 0.0)) & (stopped == "noise")
-    return found if (_meets_target(found) | is_beyond).all() else None
+    # If every query has been evaluated, there is nothing left to check.
+    return seems if now.checked_on or not len(_check_points(refiner, now.size)) else None
 
 
-def _meets_target(found: Diagnosis) -> BoolArray:
-    errors = np.array([output.error_estimate for output in found.outputs], float)
-    return errors <= (found.settings["target_error"] or np.nan)
+def _final_errors(refiner: Refiner, now: Standing, diagnosis: Diagnosis) -> FloatArray:
+    """A diagnosis has the last word on the one error that it estimates: the interpolant's root mean square."""
+    if any(refiner.aim):
+        return now.errors
+    return np.array([output.error_estimate for output in diagnosis.outputs], float)
+
+
+def _agrees(refiner: Refiner, now: Standing, diagnosis: Diagnosis, reason: str) -> bool:
+    """Whether each output has met the target, or cannot."""
+    target = refiner.settings.target_error or 0.0
+    is_beyond: BoolArray | bool = now.survey is not None and reason == "noise" and now.survey.floors > target
+    return bool(((_final_errors(refiner, now, diagnosis) <= target) | is_beyond).all())
+
+
+def _listed(numbers: FloatArray) -> list[float | None]:
+    return [number if math.isfinite(number) else None for number in numbers.tolist()]
+
+
+def _concluded(refiner: Refiner, now: Standing, rounds: list[Round], diagnosis: Diagnosis, stopped: str) -> Diagnosis:
+    points, values = refiner.ledger.points[: now.size], refiner.ledger.values[: now.size]
+    rounds = [*rounds[:-1], Round(now.size, _listed(_final_errors(refiner, now, diagnosis)))]
+    failed = np.flatnonzero(~np.isfinite(values).all(axis=1)).tolist()
+    course = Refinement(stopped, rounds, points.tolist(), failed, list(map(_listed, values)))
+    widest = float(now.samples.gaps(refiner.queries).max(initial=0.0))
+    ending = Ending(refiner.aim, now.survey.floors if now.survey else None, now.checked_on, widest)
+    notes = [
+        why_it_stopped(course, diagnosis, refiner.budget, ending),
+        *scope_notes(refiner.settings, refiner.columns, refiner.share_covered(now.samples)),
+    ]
+    return dataclasses.replace(diagnosis, refinement=course, notes=notes + diagnosis.notes)
 
 
 def refine(refiner: Refiner) -> Diagnosis:
     """The rounds that a ledger holds already are surveyed again, but neither chosen nor evaluated again."""
-    ledger, budget, target = refiner.ledger, refiner.budget, refiner.settings.target_error
+    ledger, budget = refiner.ledger, refiner.budget
     rounds: list[Round] = []
-    if not ledger.rounds:
-        _plan(refiner, refiner.samples(0), None, False)
+    now, seems = Standing(0, refiner.samples(slice(0))), None
     for number in itertools.count():
-        size = min(ledger.rounds[number], budget)
-        if not ledger.known[:size].all():
+        if number == len(ledger.rounds):
+            refiner.plan(_next_batch(refiner, now, seems))
+        if not ledger.known[: (size := min(ledger.rounds[number], budget))].all():
             refiner.carry_out(size)
-        found = refiner.survey(samples := refiner.samples(size))
-        if not len(samples.unit):
+        now = _standing(refiner, size, now)
+        if not len(now.samples.unit):
             logger.warning("All %s evaluations so far gave NaN or an infinity.", f"{size:,}")
-        rounds.append(Round(size, found.errors if found else [None] * ledger.values.shape[1]))
-        standing = _standing(found, samples, target)
-        needs_twins = standing == "noise" and samples.twins is None
-        stopped = standing if standing and not needs_twins else "budget"
+        rounds.append(Round(size, _listed(now.errors)))
+        reason = _reason_to_stop(refiner, now, seems := _seems(refiner, now))
         if size == budget:
-            diagnosis = refiner.diagnosis(size, stopped)
-            stopped = "target" if _meets_target(diagnosis).all() else "noise" if stopped == "noise" else "budget"
             break
-        may_stop = stopped != "budget" and not ledger.known[size:budget].any()
-        if may_stop and found and (agreeing := _confirmed(refiner, size, stopped, found.floors)):
-            diagnosis = agreeing
-            break
-        if number + 1 == len(ledger.rounds):
-            _plan(refiner, samples, found, needs_twins)
-
-    rounds[-1] = Round(size, [output.error_estimate for output in diagnosis.outputs])
-    failed = np.flatnonzero(~np.isfinite(ledger.values[:size]).all(axis=1)).tolist()
-    course = Refinement(stopped, rounds, ledger.points[:size].tolist(), failed)
-    notes = [
-        why_it_stopped(course, diagnosis, budget, found.floors if found else None),
-        *scope_notes(refiner.settings, len(refiner.units.bounds), refiner.share_covered(samples)),
-    ]
-    return dataclasses.replace(diagnosis, refinement=course, notes=notes + diagnosis.notes)
+        if reason and not ledger.known[size:budget].any():
+            diagnosis = unless_too_few(functools.partial(refiner.diagnosis, size, reason))
+            if diagnosis and _agrees(refiner, now, diagnosis, reason):
+                return _concluded(refiner, now, rounds, diagnosis, reason)
+    diagnosis = refiner.diagnosis(budget, reason or "budget")
+    stopped = reason if reason and _agrees(refiner, now, diagnosis, reason) else "budget"
+    return _concluded(refiner, now, rounds, diagnosis, stopped)

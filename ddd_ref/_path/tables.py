@@ -135,14 +135,13 @@ def notes_of(table: Table) -> list[str]:
 def _diagnose(table: Table, run: Run) -> Diagnosis:
     layout, origin, answers = table.view.layout, table.origin, answer_table(table, run)[0]
     inputs, box = layout.inputs, getattr(run.settings, "bounds", None)
+    limited = Limits.of(inputs, box, origin.failed, getattr(run.settings, "candidates", None))
     return conclude(
         answers,
         table.values.names,
         run,
         notes_of(table),
-        suggest(
-            answers, run.settings.suggest, Limits.of(inputs, box, origin.failed), run.backend, run.execution.threads
-        ),
+        suggest(answers, run.settings.suggest, limited, run.backend, run.execution.threads),
         Counting(origin.rows, origin.place),
         kind="table",
         samples=len(layout.points),

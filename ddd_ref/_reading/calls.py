@@ -77,6 +77,18 @@ def _queries(queries: Any, expected: Expected, logged: Collection[str]) -> Float
     return _with_logarithms(Columns(as_queries(queries, inputs), inputs), logged, "queries").array
 
 
+def _candidates(candidates: Any, expected: Expected) -> FloatArray:
+    try:
+        new = new_points(candidates, expected)
+    except InputError as error:
+        raise InputError(f"in candidates: {error}") from None
+    for row, j in np.argwhere(~np.isfinite(new.points))[:1].tolist():
+        missing = f"{expected.names[j]!r} is missing or infinite"
+        cause = next((cause for cause, rows in new.gaps if rows[row]), missing)
+        raise InputError(f"in row {row} (counting from 0) of candidates, {cause}")
+    return new.points
+
+
 def read_call(points: Any, values: Any, log: Any, options: dict[str, Any], may_fail: bool = False) -> Call:
     """The caller's ``queries``, ``bounds`` and ``discrete`` are about the columns as given, and follow ``log``."""
     groups, discrete = options.get("groups"), options.get("discrete")
@@ -102,6 +114,8 @@ def read_call(points: Any, values: Any, log: Any, options: dict[str, Any], may_f
     )
     if not isinstance(options.get("queries", "auto"), str):
         options["queries"] = _queries(options["queries"], expected, logged)
+    if options.get("candidates") is not None:
+        options["candidates"] = _candidates(options["candidates"], expected)
     if places and declared:
         options["discrete"] = [f"log({entry})" if entry in logged else entry for entry in declared]
     if options.get("bounds") is not None:

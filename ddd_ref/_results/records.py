@@ -212,12 +212,14 @@ class Refinement(Record):
     """The course of a run with ``refine``, which ``stopped`` at the "budget", the "target" or the "noise".
 
     ``points`` are all that were evaluated, in order. ``failed`` are the positions among them of those without a value.
+    ``values`` has a row for each point, with None for a missing value. Both are in the function's own units.
     """
 
     stopped: str
     rounds: list[Round]
     points: list[list[float]]
     failed: list[int]
+    values: list[list[float | None]] = field(default_factory=list)
 
 
 @dataclass(frozen=True, repr=False)

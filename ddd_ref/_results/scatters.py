@@ -92,7 +92,8 @@ def error_chart(diagnosis: DiagnosisRecord, output: Output) -> Scatter | None:
 def evaluations_chart(diagnosis: DiagnosisRecord, refinement: Refinement) -> Scatter:
     """Where the evaluations went, in the two inputs that matter most. A single input is drawn against their order."""
     points, shown = np.array(refinement.points).reshape(-1, diagnosis.dim), leading_inputs(diagnosis, 2)
-    order = np.arange(len(points))
+    order, logged = np.arange(len(points)), [j for j in diagnosis.settings.get("log") or [] if isinstance(j, int)]
+    points[:, logged] = np.log(points[:, logged])
     dots = np.column_stack([points[:, shown], order + 1])[:, :2]
     labels = [*(short(diagnosis.inputs[j], 36) for j in shown), "evaluation"]
     ends = [*(_ends(np.array(diagnosis.bounds[j])) for j in shown), _ends(np.array([1, len(points)]))]

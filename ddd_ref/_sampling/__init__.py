@@ -1,6 +1,6 @@
 """Where to sample next: choosing points, apart from evaluating them. docs/refining.md describes the method."""
 
 from .placing import Placed, next_points
-from .scoring import Fit
+from .scoring import Aim, Fit
 
-__all__ = ["Fit", "Placed", "next_points"]
+__all__ = ["Aim", "Fit", "Placed", "next_points"]

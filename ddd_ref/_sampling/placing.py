@@ -1,4 +1,4 @@
-"""Place a batch of points where they lower the error of the linear interpolant most."""
+"""Place a batch of points where they lower the error most."""
 
 import functools
 from collections.abc import Callable, Sequence
@@ -16,7 +16,7 @@ from .candidates import between_samples, onto_faces, scattered_about, spread_eve
 from .domain import Domain
 from .mesh import Mesh, Points
 from .picking import pick
-from .scoring import NEAREST, Fit, Scorer
+from .scoring import NEAREST, Aim, Fit, Scorer
 
 # These were set on the first family of studies/refining.py. Twice the candidates lower the error by 5%.
 _CANDIDATES_A_POINT = 24
@@ -38,6 +38,7 @@ class Placed(NamedTuple):
     cells: IntArray
     vertices: IntArray
     weights: FloatArray
+    rows: IntArray  # their places among the candidates
 
 
 def _spreads(values: FloatArray) -> FloatArray:
@@ -94,7 +95,7 @@ def _single_points(scorer: Scorer, candidates: Points, believed: FloatArray, cou
         if total > len(rows):
             scores = scorer(candidates, believed)
             # The error beside a new sample falls with the square of the distance to it.
-            worth, power = (scores.gain, dim / 2 + 2) if step < steps else (scores.room, dim / 2)
+            worth, power = (scores.gain, scorer.aim.power(dim) + 2) if step < steps else (scores.room, dim / 2)
             new = pick(places, worth, scores.distance, power, total - len(rows))
             scorer.add(candidates.take(new), believed[new])
             rows = np.concatenate([rows, new])
@@ -130,6 +131,8 @@ def next_points(
     failed: FloatArray | None = None,
     failed_cells: IntArray | None = None,
     scales: FloatArray | None = None,
+    aim: Aim | None = None,
+    among: Points | None = None,
 ) -> Placed:
     """``count`` distinct points to sample next, or fewer if there is no room for them.
 
@@ -148,27 +151,32 @@ def next_points(
         The runs that failed. Without their codes they count in every cell.
     scales : (k,) array, optional
         Errors of this size count equally. By default it is each output's standard deviation.
+    aim : Aim, optional
+        Whose error the points are to lower, and in which sense.
+    among : Points, optional
+        The only points that may be taken, with the codes of their cells.
     """
     codes, own = np.zeros(1, np.intp), np.zeros(len(unit), np.intp)
     if cells is not None:
         codes, own = np.unique(cells, return_inverse=True)
     mesh = Mesh(Points(unit, own), locate)
     lost = _failed_runs(mesh, unit[:0] if failed is None else failed, failed_cells, codes)
-    scorer = Scorer(mesh, values, fits, _spreads(values) if scales is None else scales, codes, lost)
+    scorer = Scorer(mesh, values, fits, _spreads(values) if scales is None else scales, codes, lost, aim or Aim())
 
-    admit: Callable[[Points], Points]
     first = mesh.points.take(slice(0))
-    if box is None:
-        box, admit = bounding_box(unit), Domain(mesh, groups, across, rng)
+    if among is not None:
+        candidates = among._replace(cells=np.searchsorted(codes, among.cells))
+        believed = scorer.believed(candidates)
+    elif box is None:
+        candidates, believed = _candidates(scorer, bounding_box(unit), Domain(mesh, groups, across, rng), count, rng)
     else:
-        admit = functools.partial(onto_faces, mesh, box, rng)
         if across is None:  # Until the corners are run, no mesh covers the box.
             first = _open_corners(scorer, box, count // 2)
             scorer.add(first, scorer.believed(first))
-    candidates, believed = _candidates(scorer, box, admit, count, rng)
+        candidates, believed = _candidates(scorer, box, functools.partial(onto_faces, mesh, box, rng), count, rng)
     if across is None:
-        placed = Points.joined(first, candidates.take(_single_points(scorer, candidates, believed, count - first.size)))
+        rows = _single_points(scorer, candidates, believed, count - first.size)
     else:
-        placed = candidates.take(_whole_groups(scorer, candidates, believed, count, groups, across))
-    found = mesh(placed)
-    return Placed(placed.unit, codes[placed.cells], found.vertices, found.weights)
+        rows = _whole_groups(scorer, candidates, believed, count, groups, across)
+    found = mesh(placed := Points.joined(first, candidates.take(rows)))
+    return Placed(placed.unit, codes[placed.cells], found.vertices, found.weights, rows)

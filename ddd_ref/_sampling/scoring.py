@@ -1,4 +1,4 @@
-"""How much a new sample at a point would lower the error of the linear interpolant, as a smooth fit judges it."""
+"""How much a new sample at a point would lower the error, as a smooth fit judges it."""
 
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
@@ -11,6 +11,7 @@ from .mesh import Mesh, Points, Simplices
 # These were set on the first family of studies/refining.py.
 _FLOOR = 0.05  # This share of the mean error is added everywhere, so that no region is starved.
 _CAUTION = 4  # A score is multiplied by this power of the chance that a run there succeeds.
+_LARGEST_POWER = 0.25
 
 _MOST_NOISE = 3  # standard deviations. A sample that is farther from the fit may be the first on a narrow peak.
 NEAREST = 1e-6  # No point is placed nearer to another, as a diagnosis merges those at a tenth of this.
@@ -21,6 +22,18 @@ class Fit(NamedTuple):
 
     predict: Callable[[FloatArray, IntArray], FloatArray]  # from points of the unit cube and their cells
     noise: float  # its standard deviation
+    doubt: Callable[[FloatArray, IntArray], FloatArray] | None = None  # its own error, beyond the noise
+
+
+class Aim(NamedTuple):
+    """The error that new points are to lower. By default it is the linear interpolant's root mean square."""
+
+    of_model: bool = False
+    is_largest: bool = False
+
+    def power(self, dim: int) -> float:
+        """Of the gap, by which a miss is weighted. A mean counts the gap's volume, and the largest error hardly."""
+        return _LARGEST_POWER if self.is_largest else dim / 2
 
 
 class Scores(NamedTuple):
@@ -43,9 +56,11 @@ class Scorer:
         scales: FloatArray,
         codes: IntArray,
         failed: Points,
+        aim: Aim,
     ) -> None:
         """``codes`` has the number by which the fits know each cell."""
         self.samples, self.fits, self.scales, self.codes = samples, fits, scales, codes
+        self.aim = aim
         self.points, self.values = samples.points, values / scales
         self.noisy = np.full(self.points.size, any(fit.noise > 0 for fit in fits))
         self.failed = range(self.points.size, self.points.size + failed.size)
@@ -53,12 +68,16 @@ class Scorer:
         self.add(failed, np.full((failed.size, len(fits)), np.nan))
 
     def believed(self, points: Points) -> FloatArray:
-        """The fits' values, a column for each output, in that output's scale."""
+        """The fits' values, a column for each output, in that output's scale. A last column has their doubt."""
         if points.size == 0:
-            return self.values[:0]
-        return np.column_stack([fit.predict(points.unit, self.codes[points.cells]) for fit in self.fits]) / self.scales
+            return np.empty((0, len(self.fits) + 1))
+        asked = points.unit, self.codes[points.cells]
+        values = np.column_stack([fit.predict(*asked) for fit in self.fits]) / self.scales
+        doubts = np.column_stack([fit.doubt(*asked) if fit.doubt else np.zeros(points.size) for fit in self.fits])
+        return np.column_stack([values, np.sqrt(((doubts / self.scales) ** 2).mean(axis=1))])
 
-    def add(self, points: Points, values: FloatArray) -> None:
+    def add(self, points: Points, believed: FloatArray) -> None:
+        values = believed[:, : len(self.fits)]
         self.points, self.values = Points.joined(self.points, points), np.vstack([self.values, values])
         self.noisy = np.concatenate([self.noisy, np.zeros(points.size, bool)])
 
@@ -68,10 +87,10 @@ class Scorer:
         When it is first a vertex, a failed run is given the fits' values, and a sample's noise is taken out.
         """
         rows = np.unique(found.vertices[np.isnan(self.values[found.vertices, 0])])
-        self.values[rows] = self.believed(self.points.take(rows))
+        self.values[rows] = self.believed(self.points.take(rows))[:, :-1]
         rows = np.unique(found.vertices[self.noisy[found.vertices]])
         most = _MOST_NOISE * np.array([fit.noise for fit in self.fits]) / self.scales
-        self.values[rows] -= (self.values[rows] - self.believed(self.points.take(rows))).clip(-most, most)
+        self.values[rows] -= (self.values[rows] - self.believed(self.points.take(rows))[:, :-1]).clip(-most, most)
         self.noisy[rows] = False
         misses = np.sqrt(((found.of(self.values) - believed) ** 2).mean(axis=1))
         if not found.inside.all():  # There is no interpolant, so no place is good because its value is a neighbour's.
@@ -93,10 +112,12 @@ class Scorer:
         if self._mesh.points.size < self.points.size:
             self._mesh = Mesh(self.points, self.samples.locate)
         found = self._mesh(candidates)
-        misses = self._misses(found, believed)
-        room = (
-            found.distance ** (candidates.unit.shape[1] / 2)
-            * self._caution(candidates, found)
-            * (found.distance > NEAREST)
-        )
-        return Scores((misses + _FLOOR * misses.mean() + 1e-9) * room, room, found.distance)
+        # The fits have not seen the points placed so far. Their doubt falls with the square of the distance to those.
+        misses = believed[:, -1]
+        if misses.any():
+            misses = misses * (found.distance / self.samples.neighbours(candidates, 1)[0][:, 0].clip(NEAREST)) ** 2
+        if not self.aim.of_model:
+            misses = misses + self._misses(found, believed[:, :-1])
+        dim, is_open = candidates.unit.shape[1], self._caution(candidates, found) * (found.distance > NEAREST)
+        gain = (misses + _FLOOR * misses.mean() + 1e-9) * found.distance ** self.aim.power(dim) * is_open
+        return Scores(gain, found.distance ** (dim / 2) * is_open, found.distance)

@@ -25,7 +25,7 @@ QUICK = {"trials": 3, "query_count": 64, "backend": "scipy", "rng": 0}
     [
         (ddd.diagnose, TableSettings, []),
         (ddd.diagnose_function, FunctionSettings, []),
-        (ddd.sweep, FunctionSettings, ["budget", "refine"]),
+        (ddd.sweep, FunctionSettings, ["budget", "refine", "keep_going", "log"]),
     ],
 )
 def test_every_option_is_a_typed_and_documented_keyword(function, kind, absent):
