@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from .._base.targets import Target
 from .._results.records import Forecast
 from .verdict import Facts, Verdict
 
@@ -34,19 +35,20 @@ def _above(floor: float, error: float) -> float:
     return error * math.sqrt(max(1 - (floor / error) ** 2, 0.0)) if error else 0.0
 
 
-def advice_of(facts: Facts, verdict: Verdict) -> Advice:
+def advice_of(facts: Facts, verdict: Verdict, wanted: Target | None) -> Advice:
     view, floor, error, orders = (
         facts.measurement.view,
         facts.uncertainty.floor,
         facts.uncertainty.error,
         _orders(facts, verdict),
     )
-    target, dim, samples = view.schedule.settings.target_error, view.schedule.ruler.dim, len(view.layout.points)
+    dim, samples = view.schedule.ruler.dim, len(view.layout.points)
     gain = None
     if orders and error and error.estimate and orders[0] >= 1:
         gain = 1 - math.hypot(floor, _above(floor, error.estimate) * 2 ** (-min(orders[0], 2.0) / dim)) / error.estimate
-    if target is None:
+    if wanted is None:
         return Advice(gain=gain)
+    target = wanted.size * facts.uncertainty.scale
     if error is None or target <= floor:
         return Advice(declined="noise" if max(floor, facts.uncertainty.noise.interval[0]) >= target else "no_error")
     if orders is None or not _above(floor, error.estimate):

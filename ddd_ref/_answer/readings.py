@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.targets import Target
 from .._model.fit import OutputModel
 from .._structure.layout import Layout
 from .._views.measuring import Measurement
@@ -19,6 +20,7 @@ class Reading(NamedTuple):
     uncertainty: Uncertainty
     verdict: Verdict
     advice: Advice
+    target: Target | None
 
     @property
     def view(self) -> View:
@@ -54,22 +56,26 @@ class Answer(NamedTuple):
         return self.layout.inputs.table.array[samples if merged is None else merged[samples]]
 
 
-def _reading(facts: Facts) -> Reading:
+def _reading(facts: Facts, target: Target | None) -> Reading:
     verdict = verdict_of(facts)
-    return Reading(facts.measurement, facts.uncertainty, verdict, advice_of(facts, verdict))
+    return Reading(facts.measurement, facts.uncertainty, verdict, advice_of(facts, verdict, target), target)
 
 
-def read_whole(measurement: Measurement, model: OutputModel, threads: int, has_suspects: bool = False) -> Reading:
-    uncertainty = uncertainty_of(measurement, model.surrogate, model.noise, threads)
-    return _reading(Facts(measurement, uncertainty, model.is_plane, has_suspects))
+def read_whole(
+    measurement: Measurement, model: OutputModel, target: Target | None, threads: int, has_suspects: bool = False
+) -> Reading:
+    uncertainty = uncertainty_of(measurement, model.surrogate, model.noise, target, threads)
+    return _reading(Facts(measurement, uncertainty, model.is_plane, has_suspects), target)
 
 
 def read_reduced(measurement: Measurement, model: OutputModel, whole: Reading, threads: int) -> Reading:
     """Pooling a thin cell with the others does not show that it is like them, so it stays thin."""
     assert model.reduction is not None
-    uncertainty = uncertainty_of(measurement, model.reduction, model.noise, threads)
+    uncertainty = uncertainty_of(measurement, model.reduction, model.noise, whole.target, threads)
     uncertainty = uncertainty._replace(thin_cells=whole.uncertainty.thin_cells)
-    return _reading(Facts(measurement, uncertainty, fitted_numbers=model.reduction.projection.fitted_numbers))
+    return _reading(
+        Facts(measurement, uncertainty, fitted_numbers=model.reduction.projection.fitted_numbers), whole.target
+    )
 
 
 def better_of(whole: Reading, reduced: Reading | None, spread: float) -> Reading:

@@ -9,10 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.blas import one_blas_thread
+from .._base.targets import Target
 from .._method.rates import root_mean_square
 from .._method.schedule import is_tiny
 from .._model.cross_validation import NORMAL_90, Estimate
-from .._model.fit import Predictor
+from .._model.fit import Predictor, Reduction
 from .._model.noise import is_plain
 from .._results.records import Noise
 from .._views.measuring import Measurement
@@ -40,6 +41,7 @@ class Uncertainty(NamedTuple):
     spread: float = 0.0  # the standard deviation of the output there
     error_around_holes: float | None = None
     thin_cells: tuple[ThinCell, ...] = ()
+    scale: float = 1.0  # the error over the root mean square relative error, if the output's target is relative
 
 
 def _with_interval(sizes: FloatArray, doubt: float) -> Estimate:
@@ -51,7 +53,14 @@ def _with_interval(sizes: FloatArray, doubt: float) -> Estimate:
     return Estimate(size, size / factor, size * factor)
 
 
-def uncertainty_of(measurement: Measurement, predictor: Predictor, noise: Noise, threads: int) -> Uncertainty:
+def _scale(misses: FloatArray, values: FloatArray, target: Target) -> float:
+    relative = root_mean_square(misses / (scales := target.scale(values)))
+    return root_mean_square(misses) / relative if relative else float(scales.min())
+
+
+def uncertainty_of(
+    measurement: Measurement, predictor: Predictor, noise: Noise, target: Target | None, threads: int
+) -> Uncertainty:
     """The ``predictor`` takes rows of the view's own table."""
     layout, probes, own = measurement.view.layout, measurement.probes, predictor.error
     is_too_small = not measurement.rates.has_trials and is_tiny(len(layout.points), measurement.view.dim)
@@ -74,7 +83,13 @@ def uncertainty_of(measurement: Measurement, predictor: Predictor, noise: Noise,
     distance = distance._replace(high=max(distance.high, noise.interval[1] * math.sqrt(carried) * is_plain(noise)))
     error = Estimate(*map(math.hypot, distance, miss))
     counts = np.zeros(0) if layout.cells is None else np.bincount(layout.cells)
+    scale = 1.0
+    if target and target.is_relative:
+        trend = predictor.trend_at(probes.rows) if isinstance(predictor, Reduction) else 0.0
+        local = probes.values[:, measurement.column] + trend
+        scale = _scale(np.hypot(distances, expected.error)[regular], local[regular], target)
     return Uncertainty(
+        scale=scale,
         noise=noise,
         error=error,
         floor=min(surest * math.sqrt(1 + carried), error.estimate),

@@ -11,6 +11,7 @@ from .._base import limits
 from .._base.boxes import check_domain
 from .._base.seeds import Seed, as_seed
 from .._base.settings import FunctionSettings, options_of_call, split_options
+from .._base.targets import TargetError
 from .._path.budget import diagnose_on_budget
 from .._path.function_columns import FunctionColumns, named_box
 from .._path.functions import diagnose_boxes
@@ -32,7 +33,7 @@ def diagnose_function(
     log: str | int | Sequence[str | int] | None = None,
     vectorized: bool = True,
     true_error: bool = False,
-    target_error: float | None = None,
+    target_error: TargetError = None,
     suggest: int = 0,
     queries: str | ArrayLike = "auto",
     query_count: int | None = None,

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._base.seeds import Seed
 from .._base.settings import FunctionSettings, options_of_call, split_options
+from .._base.targets import TargetError
 from .._path.cubes import sweep_cubes
 from .._path.functions import diagnose_boxes
 from .._results.result import Diagnosis
@@ -27,7 +28,7 @@ def sweep(
     rng: Seed = None,
     vectorized: bool = True,
     true_error: bool = False,
-    target_error: float | None = None,
+    target_error: TargetError = None,
     suggest: int = 0,
     queries: Literal["auto", "sobol", "lattice"] = "auto",
     query_count: int | None = None,

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._base.seeds import Seed
 from .._base.settings import TableSettings, options_of_call
+from .._base.targets import TargetError
 from .._path.own_rows import diagnose_outputs
 from .._path.tables import Origin
 from .._reading.calls import read_call
@@ -26,7 +27,7 @@ def diagnose(
     log: str | int | Sequence[str | int] | None = None,
     groups: ArrayLike | str | Literal[False] | None = None,
     discrete: str | int | Sequence[str | int] | Literal[False] | None = None,
-    target_error: float | None = None,
+    target_error: TargetError = None,
     suggest: int = 0,
     bounds: ArrayLike | Mapping[str, ArrayLike] | None = None,
     candidates: ArrayLike | Mapping[str, Any] | None = None,
@@ -75,8 +76,9 @@ def diagnose(
         are detected, and False turns that off.
     discrete : str, int, a sequence of them, or False, optional
         Inputs that are never interpolated across, by name or by position from 0. By default they are detected.
-    target_error : float, optional
-        Forecast how many samples would bring the root mean square error down to this.
+    target_error : float, str, list or dict, optional
+        Forecast how many samples would bring the error down to this. A percentage such as "1%" is relative to the
+        local value. A list has a target for each output, and a dict has them by name.
     suggest : int, optional
         How many points to suggest for sampling next. A row whose value is NaN is then a failed run: it is left out,
         and the points keep away from it.

@@ -17,6 +17,7 @@ from ..protocol import InputError
 from . import limits
 from .checks import as_box, one_of, real_number, truth_value, whole_number
 from .declaring import option
+from .targets import TargetError, as_target_error
 
 PLACEMENTS = ("auto", "sobol", "lattice", "data")
 
@@ -56,7 +57,13 @@ class Settings:
         float,
         "D",
     )
-    target_error: float | None = option(None, "forecast the samples needed to reach this error", float, "E")
+    target_error: TargetError = option(
+        None,
+        "forecast the samples needed to reach this error: a number, a percentage of the local value, one for each "
+        "output, or NAME=E for some",
+        str,
+        "E",
+    )
     suggest: int = option(0, "suggest this many points to sample next", int, "N")
 
     def __post_init__(self) -> None:
@@ -71,7 +78,7 @@ class Settings:
         self._check("rescale", truth_value)
         self._check("norm", real_number, 1, math.inf)
         self._check("extrapolate", real_number, 0)
-        self._check("target_error", real_number, 0, above=True)
+        self.target_error = as_target_error(self.target_error)
         self._check("suggest", whole_number, 0, limits.SUGGESTIONS)
         named = self.queries if isinstance(self.queries, str) else None
         if named is not None:

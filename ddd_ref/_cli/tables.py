@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 from .._base import limits
 from .._base.checks import Columns, as_values
 from .._base.settings import PLACEMENTS, Settings
+from .._base.targets import parse_target_error
 from .._path.tables import Origin
 from .._reading import FileSamples, ReadOptions, read_queries
 from ..protocol import InputError
@@ -34,6 +35,8 @@ def flag_options(arguments: Namespace, kind: type[Settings]) -> dict[str, Any]:
         if not Path(queries).exists():
             raise InputError(f"--queries must be {', '.join(PLACEMENTS)} or a file, and there is no file {queries}")
         refuse_to_overwrite(queries, arguments.out)
+    if "target_error" in options:
+        options["target_error"] = parse_target_error(options["target_error"])
     if "candidates" in options:
         refuse_to_overwrite(options["candidates"], arguments.out)
     if "bounds" in options:

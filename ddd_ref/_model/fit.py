@@ -76,6 +76,10 @@ class Reduction(NamedTuple):
             features[:, meshed] += moves @ np.linalg.pinv(projection.directions).T
         return features
 
+    def trend_at(self, rows: FloatArray) -> FloatArray:
+        """Return what the reduced table's values lack of the output's."""
+        return self.projection.trend(self._features(rows))
+
     def predict(self, rows: FloatArray, threads: int = 1) -> FloatArray:
         features = self._features(rows)
         return self.process.predict(features, threads) - self.projection.trend(features)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from .._answer.readings import Answer, better_of, read_reduced, read_whole
 from .._base.checks import thread_count
 from .._base.settings import Execution, Settings, TableSettings
+from .._base.targets import Target
 from .._method.schedule import is_tiny
 from .._model.fit import OutputModel
 from .._structure.layout import Layout
@@ -56,14 +57,18 @@ class _Measurer:
 
 
 def answers_of(
-    measurements: list[Measurement], fits: list[FittedOutput], models: list[OutputModel], run: Run
+    measurements: list[Measurement],
+    fits: list[FittedOutput],
+    models: list[OutputModel],
+    targets: list[Target | None],
+    run: Run,
 ) -> list[Answer]:
     """The ``measurements`` are those of all rows in all inputs. Each list has an entry for each output."""
     measure_further, answers = _Measurer(run), []
-    for measurement, fitted, model in zip(measurements, fits, models, strict=True):
-        given = whole = read_whole(measurement, model, run.threads, has_suspects=len(fitted.suspects) > 0)
+    for measurement, fitted, model, target in zip(measurements, fits, models, targets, strict=True):
+        given = whole = read_whole(measurement, model, target, run.threads, has_suspects=len(fitted.suspects) > 0)
         if len(fitted.suspects):
-            whole = read_whole(measure_further(fitted.layout, fitted.column, False), model, run.threads)
+            whole = read_whole(measure_further(fitted.layout, fitted.column, False), model, target, run.threads)
         lead = whole
         if model.reduction is not None and whole.verdict.label != "linear":
             in_reduction = measure_further(model.reduction.layout, model.reduction.column, True)

@@ -30,7 +30,7 @@ from .._results.result import Diagnosis
 from .._sampling.designs import first_points
 from ..protocol import Backend, BackendError, BoolArray, FloatArray, InputError
 from .function_columns import FunctionColumns
-from .refiner import SCATTERED, Refiner, error_queries
+from .refiner import SCATTERED, Refiner, error_queries, targets_so_far
 from .refining import refine
 from .tables import Origin, diagnose_columns
 
@@ -74,9 +74,9 @@ def _rehearse(diagnose: Diagnose, points: FloatArray, settings: Settings) -> Non
     bowl = (((points - points.mean(axis=0)) / np.ptp(points, axis=0).clip(1e-300)) ** 2).sum(axis=1, keepdims=True)
     values = Columns(bowl, ["made-up values"])
     try:
-        diagnose(points, values, trials=min(settings.trials, 2))
+        diagnose(points, values, trials=min(settings.trials, 2), target_error=None)
     except InputError:  # It may take more trials for a query to fall inside the hull.
-        diagnose(points, values)
+        diagnose(points, values, target_error=None)
 
 
 def _rehearse_a_refinement(diagnose: Diagnose, box: FloatArray, settings: FunctionSettings, seed: int) -> FloatArray:
@@ -129,19 +129,20 @@ def _of_usable(
         raise type(error)(f"{note}. Without those: {error}") from error
 
 
-def _watching_logarithms(execution: Execution, columns: FunctionColumns, ledger: Ledger) -> Execution:
-    """An output that has no logarithm ends the run when it comes, and not when the budget is spent."""
+def _watching(execution: Execution, columns: FunctionColumns, ledger: Ledger, settings: Settings) -> Execution:
+    """Values that do not suit ``log`` or the targets end the run when they come, and not when the budget is spent."""
     next_look = 1
 
     def progress(done: int, total: int) -> None:
         nonlocal next_look
         if done >= next_look:
-            columns.outputs(ledger.points[:total], ledger.values[:total])
+            targets_so_far(settings, columns.outputs(ledger.points[:total], ledger.values[:total]))
             next_look = done + 1 + total // _LOOKS
         if execution.progress is not None:
             execution.progress(done, total)
 
-    return dataclasses.replace(execution, progress=progress) if columns.logged_outputs else execution
+    is_watched = columns.logged_outputs or isinstance(settings.target_error, str | list | dict)
+    return dataclasses.replace(execution, progress=progress) if is_watched else execution
 
 
 def _as_a_functions(found: Diagnosis, columns: FunctionColumns, settings: FunctionSettings) -> Diagnosis:
@@ -202,7 +203,7 @@ def diagnose_on_budget(
                 Refiner(evaluate, conclude, ledger, columns, units, queries, settings, backend, seed, execution)
             )
         else:
-            watched = _watching_logarithms(execution, columns, ledger)
+            watched = _watching(execution, columns, ledger, settings)
             evaluate_design(evaluate, ledger, budget, watched, settings.keep_going)
             found = conclude(ledger.points[:budget], ledger.values[:budget], progress=execution.progress)
     return _as_a_functions(found, columns, settings)

@@ -13,6 +13,7 @@ from .._base.boxes import check_domain
 from .._base.checks import Columns, check_limit, default_inputs, default_outputs
 from .._base.seeds import as_seed
 from .._base.settings import Execution, FunctionSettings
+from .._base.targets import targets_of
 from .._execution.identity import function_identity
 from .._geometry.choice import with_backend
 from .._geometry.coordinates import sides
@@ -82,17 +83,17 @@ def _diagnose(kind: str, schedule: Schedule, inputs: list[str], run: Run) -> Dia
 
     outcomes = run_schedule(schedule, None, run.backend, run.execution, view_of)
     view, threads = view_of(outcomes[0]), run.execution.threads
-    layout = view.layout
+    layout, names = view.layout, default_outputs(view.layout.values.shape[1])
+    targets = targets_of(run.settings.target_error, Columns(layout.values, names))
     del outcomes[0]["points"], outcomes[0]["values"]
     probes = probes_of(view, run.backend, threads)
     given = measurements_of(view, outcomes, probes, holdout_of(view, probes, run.backend, threads))
     fits = run.modeller.fit(layout, layout.values, [*range(len(given))])
     models = run.modeller.read(fits, run.backend.dimensions[-1] if len(schedule.boxes) == 1 else 0)
-    answers = answers_of(given, fits, models, run)
+    answers = answers_of(given, fits, models, targets, run)
     check_answered(view, answers)
     suggestions = suggest(answers, run.settings.suggest, Limits(), run.backend, threads)
     facts = {"inputs": layout.inputs.table.names, "bounds": schedule.boxes[0].tolist(), "samples": len(layout.points)}
-    names = default_outputs(len(answers))
     return conclude(
         answers, names, run, [], suggestions, Counting(), kind=kind, merged=0, dropped=0, unused=[], **facts
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from .._base.checks import Columns, TooFewSamples
 from .._base.seeds import as_seed
+from .._base.targets import as_target_error, entries_of, targets_of
 from .._base.text import in_words
 from .._model.held import Fitted, Joined
 from .._results.records import Output
@@ -37,6 +38,9 @@ def _part(whole: _Part, outputs: list[int], kept: BoolArray) -> _Part:
     rows, failed = np.flatnonzero(kept), points.array[~kept]
     if isinstance(options.get("groups"), np.ndarray):
         options = options | {"groups": codes_of(options["groups"][rows])}
+    if isinstance(wanted := as_target_error(options.get("target_error")), list | dict):
+        entries = [entries_of(wanted, values.names)[k] for k in outputs]
+        options = options | {"target_error": entries if any(entries) else None}
     origin = origin._replace(
         rows=rows if origin.rows is None else origin.rows[rows],
         dropped=origin.dropped + len(failed),
@@ -129,12 +133,14 @@ def diagnose_outputs(
     points: Columns, values: Columns, backend: str | Backend, rng: Any, options: dict[str, Any], origin: Origin
 ) -> Diagnosis:
     """As ``diagnose_columns``, but ``values`` is NaN where an output has none."""
-    seed = as_seed(rng)
+    seed, wanted = as_seed(rng), as_target_error(options.get("target_error"))
+    targets_of(wanted, values)  # A target that does not suit its output is refused before any part is diagnosed.
     outputs, parts = _for_each_part(
         _Part(list(range(len(values.names))), points, values, options, origin),
         lambda part: diagnose_columns(part.points, part.values, backend, seed, part.options, part.origin),
     )
-    return parts[0] if len(parts) == 1 else _joined(parts, outputs, values.names)
+    found = parts[0] if len(parts) == 1 else _joined(parts, outputs, values.names)
+    return dataclasses.replace(found, settings=found.settings | {"target_error": wanted})
 
 
 def largest_table(points: Columns, values: Columns, rng: Any, options: dict[str, Any], origin: Origin) -> Table:

@@ -13,7 +13,8 @@ from .._base.blas import one_blas_thread
 from .._base.checks import Columns, default_inputs, default_outputs, thread_count
 from .._base.failures import SurroundingsError
 from .._base.seeds import stream
-from .._base.settings import Execution, FunctionSettings
+from .._base.settings import Execution, FunctionSettings, Settings
+from .._base.targets import Target, targets_of
 from .._base.threads import interruptible
 from .._execution.evaluating import evaluate_design
 from .._execution.ledger import Ledger
@@ -45,6 +46,11 @@ def error_queries(box: FloatArray, settings: FunctionSettings, seed: int) -> Flo
     own = dataclasses.replace(settings, query_count=_QUERIES) if settings.is_automatic("query_count") else settings
     queries = queries_in_box(central, own, Normalisation.of(box, True), default_inputs(dim), seed)
     return queries.draw(stream(seed, "error queries"))
+
+
+def targets_so_far(settings: Settings, outputs: Columns) -> list[Target | None]:
+    """Until an evaluation has succeeded, not even the number of outputs is known."""
+    return targets_of(settings.target_error if np.isfinite(outputs.array).any() else None, outputs)
 
 
 def unless_too_few(work: Callable[[], T]) -> T | None:
@@ -83,8 +89,8 @@ class Refiner(NamedTuple):
         return self.units.unit(self.columns.inputs(self.ledger.points[rows]).array)
 
     def samples(self, rows: slice) -> Samples:
-        values = self.columns.outputs(self.ledger.points[rows], self.ledger.values[rows]).array
-        return Samples.of(self.unit(rows), values)
+        outputs = self.columns.outputs(self.ledger.points[rows], self.ledger.values[rows])
+        return Samples.of(self.unit(rows), outputs.array, targets_so_far(self.settings, outputs))
 
     def plan(self, batch: FloatArray) -> None:
         self.ledger.plan(self.columns.own(np.where(batch == 1, self.units.bounds[:, 1], self.units.user(batch))))

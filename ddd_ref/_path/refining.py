@@ -55,10 +55,11 @@ def _was_a_check(refiner: Refiner, start: int, size: int) -> bool:
 
 def _standing(refiner: Refiner, size: int, before: Standing) -> Standing:
     """Each batch tests the survey before it, since that had not seen its values."""
-    samples, target = refiner.samples(slice(size)), refiner.settings.target_error
+    samples = refiner.samples(slice(size))
+    target = samples.allowed
     if (survey := refiner.survey(samples)) is None:
         return Standing(size, samples, errors=np.full(samples.values.shape[1], np.nan))
-    if target is None or before.survey is None:
+    if not any(samples.targets) or before.survey is None:
         return Standing(size, samples, survey, survey.errors)
     fresh, earlier = refiner.samples(slice(before.size, size)), before.survey
     if (tried := refiner.with_locator(functools.partial(earlier.tried_on, fresh), samples)) is None:
@@ -78,31 +79,36 @@ def _standing(refiner: Refiner, size: int, before: Standing) -> Standing:
 
 def _seems(refiner: Refiner, now: Standing) -> str | None:
     """A reason to stop that the survey suggests. With few samples, a narrow feature is too easily missed."""
-    target, fewest = refiner.settings.target_error, first_level(now.samples.unit.shape[1])
-    if now.survey is None or target is None or len(now.samples.unit) < fewest / (2 if refiner.aim.of_model else 1):
+    target, fewest = now.samples.allowed, first_level(now.samples.unit.shape[1])
+    if (
+        now.survey is None
+        or not any(now.samples.targets)
+        or len(now.samples.unit) < fewest / (2 if refiner.aim.of_model else 1)
+    ):
         return None
-    is_met = now.errors <= target
+    is_met = (now.errors <= target) | np.isinf(target)
     return "target" if is_met.all() else "noise" if (is_met | (now.survey.floors > target)).all() else None
 
 
 def _follow_up(refiner: Refiner, now: Standing) -> FloatArray:
-    samples, least = now.samples, _SLIGHT * (refiner.settings.target_error or 0.0)
+    samples = now.samples
+    least = _SLIGHT * samples.allowed * samples.scales(samples.values)
     gap = float(np.median(samples.gaps(refiner.queries)))
     return about_lone_samples(samples.unit, samples.values, refiner.unit(slice(now.size)), gap, least)
 
 
 def _batch_size(refiner: Refiner, now: Standing) -> int:
     """No more than a target should take."""
-    growth, target, of_model = _GROWTH, refiner.settings.target_error, refiner.aim.of_model
-    if target is not None and np.isfinite(now.errors).all():
+    growth, target, of_model = _GROWTH, now.samples.allowed, refiner.aim.of_model
+    if any(now.samples.targets) and np.isfinite(now.errors).all():
         power = now.samples.unit.shape[1] / (_MODEL_ORDER if of_model else 2)
-        growth = min(max(min(now.errors.max() / target, 2.0) ** power - 1, _LEAST_GROWTH), _GROWTH)
+        growth = min(max(min((now.errors / target).max(), 2.0) ** power - 1, _LEAST_GROWTH), _GROWTH)
     return max(int(growth * now.size), _SMALLEST_BATCH // (2 if of_model else 1))
 
 
 def _next_batch(refiner: Refiner, now: Standing, seems: str | None) -> FloatArray:
     """It does not depend on the budget, so a larger one goes on as if it had been given."""
-    known, seed, target = refiner.unit(slice(None)), refiner.seed, refiner.settings.target_error
+    known, seed = refiner.unit(slice(None)), refiner.seed
     count, rng = _batch_size(refiner, now), stream(seed, "batch", len(refiner.ledger.rounds))
     batch = first_points(known, refiner.budget, seed)
     if not len(batch) and seems == "noise" and now.samples.twins is None:
@@ -111,7 +117,7 @@ def _next_batch(refiner: Refiner, now: Standing, seems: str | None) -> FloatArra
         batch = _follow_up(refiner, now)
         batch = batch if len(batch) or now.checked_on else _check_points(refiner, now.size)
     if not len(batch) and (survey := now.survey) is not None:
-        batch = refiner.with_locator(lambda locate: survey.next_batch(count, target, locate, rng), now.samples)
+        batch = refiner.with_locator(lambda locate: survey.next_batch(count, locate, rng), now.samples)
     return batch if len(batch) else more_evenly(known, count, seed)
 
 
@@ -128,14 +134,15 @@ def _final_errors(refiner: Refiner, now: Standing, diagnosis: Diagnosis) -> Floa
     """A diagnosis has the last word on the one error that it estimates: the interpolant's root mean square."""
     if any(refiner.aim):
         return now.errors
-    return np.array([output.error_estimate for output in diagnosis.outputs], float)
+    is_relative = [bool(own and own.is_relative) for own in now.samples.targets]
+    return np.where(is_relative, now.errors, np.array([output.error_estimate for output in diagnosis.outputs], float))
 
 
 def _agrees(refiner: Refiner, now: Standing, diagnosis: Diagnosis, reason: str) -> bool:
     """Whether each output has met the target, or cannot."""
-    target = refiner.settings.target_error or 0.0
+    target = now.samples.allowed
     is_beyond: BoolArray | bool = now.survey is not None and reason == "noise" and now.survey.floors > target
-    return bool(((_final_errors(refiner, now, diagnosis) <= target) | is_beyond).all())
+    return bool(((_final_errors(refiner, now, diagnosis) <= target) | np.isinf(target) | is_beyond).all())
 
 
 def _listed(numbers: FloatArray) -> list[float | None]:
@@ -148,7 +155,7 @@ def _concluded(refiner: Refiner, now: Standing, rounds: list[Round], diagnosis: 
     failed = np.flatnonzero(~np.isfinite(values).all(axis=1)).tolist()
     course = Refinement(stopped, rounds, points.tolist(), failed, list(map(_listed, values)))
     widest = float(now.samples.gaps(refiner.queries).max(initial=0.0))
-    ending = Ending(refiner.aim, now.survey.floors if now.survey else None, now.checked_on, widest)
+    ending = Ending(refiner.aim, now.samples.targets, now.survey.floors if now.survey else None, now.checked_on, widest)
     notes = [
         why_it_stopped(course, diagnosis, refiner.budget, ending),
         *scope_notes(refiner.settings, refiner.columns, refiner.share_covered(now.samples)),

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.targets import Target, local_scales
 from .._geometry.coordinates import bounding_box
 from .._method.meshes import Locator
 from .._method.rates import root_mean_square
@@ -33,15 +34,24 @@ class Samples(NamedTuple):
     values: FloatArray
     failed: FloatArray
     twins: Replicates | None  # None unless there are enough to tell the noise
+    targets: list[Target | None]
 
     @classmethod
-    def of(cls, unit: FloatArray, values: FloatArray) -> "Samples":
+    def of(cls, unit: FloatArray, values: FloatArray, targets: list[Target | None]) -> "Samples":
         usable = np.isfinite(values).all(axis=1)
         unit, values, failed = unit[usable], values[usable], unit[~usable]
         if not len(unit) or (repeats := find_repeats(unit, TWIN_REACH)) is None:
-            return cls(unit, values, failed, None)
+            return cls(unit, values, failed, None, targets)
         twins = replicates(repeats, unit, values, None)
-        return cls(repeats.kept(unit), repeats.averaged(values), failed, twins if twins.enough else None)
+        return cls(repeats.kept(unit), repeats.averaged(values), failed, twins if twins.enough else None, targets)
+
+    @property
+    def allowed(self) -> FloatArray:
+        """Each output's target size. It is infinite for one without a target."""
+        return np.array([own.size if own else math.inf for own in self.targets])
+
+    def scales(self, values: FloatArray) -> FloatArray:
+        return local_scales(self.targets, values)
 
     def may_succeed(self, unit: FloatArray) -> BoolArray:
         """Whether the evaluation that is nearest to each point gave a value."""
@@ -62,8 +72,8 @@ def sizes(misses: FloatArray, is_largest: bool) -> FloatArray:
 class Survey:
     """What the model shows of the error that a refinement is about: that against a new sample.
 
-    ``errors`` has one for each output, or NaN. ``floors`` has the least that the noise allows. Until twins have
-    been run, that may be the doing of features that are not yet resolved.
+    ``errors`` has one for each output, or NaN. It is relative if the output's target is. ``floors`` has the least
+    that the noise allows. Until twins have been run, that may be the doing of features that are not yet resolved.
     """
 
     def __init__(self, samples: Samples, assess: list[Assess], aim: Aim, probes: FloatArray, locate: Locator) -> None:
@@ -74,12 +84,16 @@ class Survey:
         # At a sample, all that a model cannot know of a second one is the noise.
         self.noise = np.median(error, axis=0) if samples.twins is None else samples.twins.deviation
         self._ignored = (np.abs(samples.values - fitted) - _IGNORED * error).clip(0) * aim.of_model
-        _, expected, carried = self.expected(probes[samples.may_succeed(probes)], locate)
-        expected = expected[np.isfinite(expected).all(axis=1)]
+        values, expected, carried = self.expected(probes[samples.may_succeed(probes)], locate)
+        inside = np.isfinite(expected).all(axis=1)
+        scales = samples.scales(values[inside] if inside.any() else samples.values)
+        expected = expected[inside] / scales[: inside.sum()]
         self.errors = sizes(expected, aim.is_largest) if len(expected) else self.noise * np.nan
         if len(expected) < min(_FEWEST_PROBES, len(probes)):
             self.errors *= np.nan
-        self.floors = self.noise * (_LARGEST_MISS if aim.is_largest else math.sqrt(1 + carried))
+        self.floors = sizes(self.noise / scales, aim.is_largest) * (
+            _LARGEST_MISS if aim.is_largest else math.sqrt(1 + carried)
+        )
 
     def _model(self, unit: FloatArray, outputs: list[int] | None = None) -> tuple[FloatArray, FloatArray]:
         """A sample that the model leaves out may be the only one on a peak, so the model may be as wrong beside it."""
@@ -105,11 +119,13 @@ class Survey:
         values, expected, _ = self.expected(fresh.unit, locate)
         if not (inside := np.isfinite(expected).all(axis=1)).any():
             return None
-        return sizes((values - fresh.values)[inside], self.aim.is_largest), sizes(expected[inside], self.aim.is_largest)
+        scales, is_largest = fresh.scales(fresh.values[inside]), self.aim.is_largest
+        return sizes((values - fresh.values)[inside] / scales, is_largest), sizes(expected[inside] / scales, is_largest)
 
-    def next_batch(self, count: int, target: float | None, locate: Locator, rng: np.random.Generator) -> FloatArray:
-        """All outputs share a target, so with one their errors count as they are, unless noise keeps them above it."""
-        samples = self.samples
+    def next_batch(self, count: int, locate: Locator, rng: np.random.Generator) -> FloatArray:
+        """Errors count against their targets, or against what the noise allows. With no target at all, all count."""
+        samples, allowed = self.samples, self.samples.allowed
+        outputs = np.flatnonzero(np.isfinite(allowed) | np.isinf(allowed).all())
 
         def fit(k: int, noise: float) -> Fit:
             def doubt(unit: FloatArray, cells: object) -> FloatArray:
@@ -117,18 +133,20 @@ class Survey:
                 return self._caution * np.sqrt((error - noise).clip(0)) * np.sqrt(error + noise)
 
             is_doubted = self.aim.of_model or self.aim.is_largest
-            return Fit(lambda unit, cells: self._assess[k](unit)[0], noise, doubt if is_doubted else None)
+            return Fit(
+                lambda unit, cells: self._assess[k](unit)[0], noise, doubt if is_doubted else None, samples.targets[k]
+            )
 
         return next_points(
             samples.unit,
-            samples.values,
+            samples.values[:, outputs],
             count,
-            fits=[fit(k, noise) for k, noise in enumerate(self.noise.tolist())],
+            fits=[fit(k, self.noise[k]) for k in outputs.tolist()],
             locate=locate,
             rng=rng,
             box=np.tile([0.0, 1.0], (samples.unit.shape[1], 1)),
             failed=samples.failed,
-            scales=None if target is None or len(self.noise) == 1 else self.floors.clip(target),
+            scales=np.maximum(self.floors, allowed)[outputs] if any(samples.targets) else None,
             aim=self.aim,
         ).points
 

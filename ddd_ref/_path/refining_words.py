@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.settings import FunctionSettings
+from .._base.targets import Target
 from .._base.text import number, some_of
 from .._geometry.coordinates import sides
 from .._results.records import Refinement
@@ -17,35 +18,39 @@ from .function_columns import FunctionColumns
 
 class Ending(NamedTuple):
     aim: Aim
+    targets: list[Target | None]
     floors: FloatArray | None  # the least error that each output's noise allows
     checked_on: int  # the fresh points that confirmed the target
     widest_gap: float  # the farthest that a query is from a sample, in sides of the box
 
 
 def why_it_stopped(course: Refinement, found: Diagnosis, budget: int, ending: Ending) -> str:
-    target, spent = found.settings["target_error"], f"{len(course.points):,} of {budget:,} evaluations"
-    errors = course.rounds[-1].errors
-    worst = max((error for error in errors if error is not None), default=None)
+    """It tells of the output that is farthest from its target, or without targets of that with the largest error."""
+    errors, targets, names = course.rounds[-1].errors, ending.targets, [output.name for output in found.outputs]
+    counted = [k for k, target in enumerate(targets) if target or not any(targets)]
+    after = f"The refinement stopped after {len(course.points):,} of {budget:,} evaluations"
+    at_budget = f"The refinement stopped at its budget of {budget:,} evaluations"
+    if course.stopped == "noise" and (floors := ending.floors) is not None:
+        barred = [f"{own} for {names[k]}" for k, own in enumerate(targets) if own and floors[k] > own.size]
+        return (
+            f"{after}: noise puts the target of {some_of(barred)} out of reach. Evaluations at nearly the same point "
+            "differ by too much."
+        )
+    if any(errors[k] is None for k in counted):
+        return f"{at_budget}, which are too few to tell the error."
+    worst = max(counted, key=lambda k: (errors[k] or 0.0) / (targets[k] or Target(1.0)).size)
+    size, target = errors[worst] or 0.0, targets[worst]
     whose = "model's " * ending.aim.of_model + "largest " * ending.aim.is_largest + "error"
-    error = f"the {whose}{' in the worst output' * (len(errors) > 1)} is about {number(worst)}"
+    where = f" in the worst output, {names[worst]}," * (len(errors) > 1)
+    error = f"the {whose}{where} is about {target.told(size) if target else number(size)}"
     if course.stopped == "target":
-        text = f"The refinement stopped after {spent}: {error}, so the target of {target:g} is met."
-        return text + bool(ending.checked_on) * (
+        return f"{after}: {error}, so the target of {target} is met." + bool(ending.checked_on) * (
             f" A check on {ending.checked_on:,} fresh points agreed. A feature narrower than "
             f"{min(2 * ending.widest_gap, 1):.0%} of the box's side could still lie between the samples."
         )
-    if course.stopped == "noise" and (floors := ending.floors) is not None:
-        names = some_of([output.name for output, floor in zip(found.outputs, floors, strict=True) if floor > target])
-        return (
-            f"The refinement stopped after {spent}: noise puts the target of {target:g} out of reach for {names}. "
-            "Evaluations at nearly the same point differ by too much."
-        )
-    text = f"The refinement stopped at its budget of {budget:,} evaluations"
-    if worst is None or None in errors:
-        return text + ", which are too few to tell the error."
-    if target and worst <= target:
-        return f"{text}, where {error}. The target of {target:g} may be met, but no check on fresh points confirms it."
-    return f"{text}, where {error}." + (f" The target of {target:g} is not met." if target else "")
+    if target and size <= target.size:
+        return f"{at_budget}, where {error}. The target of {target} may be met, but no fresh points have confirmed it."
+    return f"{at_budget}, where {error}." + (f" The target of {target} is not met." if target else "")
 
 
 def _how_to_use(settings: FunctionSettings, columns: FunctionColumns) -> list[str]:

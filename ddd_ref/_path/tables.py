@@ -13,6 +13,7 @@ from .._base import limits
 from .._base.checks import Columns, TooFewSamples
 from .._base.seeds import as_seed
 from .._base.settings import Execution, TableSettings, split_options
+from .._base.targets import targets_of
 from .._base.threads import meanwhile
 from .._geometry.choice import Workload, with_backend
 from .._method.schedule import plan_sizes
@@ -109,12 +110,12 @@ def model_table(table: Table, run: Run) -> tuple[list[FittedOutput], list[Output
 
 def answer_table(table: Table, run: Run) -> tuple[list[Answer], list[FittedOutput]]:
     """The view of all inputs needs no model, and has the checkpoint and the progress bar, so it never waits for one."""
-    layout = table.view.layout
+    layout, targets = table.view.layout, targets_of(run.settings.target_error, table.values)
     model = functools.partial(model_table, table, run)
     with meanwhile(model, run.cancelled) if _models_meanwhile(table, run) else nullcontext(model) as modelled:
         measurements = measure(table.view, run.backend, run.execution)
         fits, models = modelled()
-    answers = answers_of(measurements, fits, models, run)
+    answers = answers_of(measurements, fits, models, targets, run)
     if layout.inputs.queries is not None or (layout.groups is None and layout.cells is None):
         check_answered(table.view, answers)
     return answers, fits

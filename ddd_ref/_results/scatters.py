@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.targets import entries_of
 from .._base.text import number
 from ..protocol import FloatArray
 from .charting import round_numbers, short
@@ -82,10 +83,15 @@ def error_chart(diagnosis: DiagnosisRecord, output: Output) -> Scatter | None:
     dots = np.array([(each.evaluations, each.errors[k]) for each in rounds if k < len(each.errors) and each.errors[k]])
     if not len(dots):
         return None
-    name, target = short(output.name, 24), diagnosis.settings.get("target_error")
+    entry = entries_of(diagnosis.settings.get("target_error"), [each.name for each in diagnosis.outputs])[k]
+    name, is_relative = short(output.name, 24), isinstance(entry, str)
+    target = float(entry[:-1]) / 100 if isinstance(entry, str) else entry
     ends = _log_ends(dots[:, 0]), _log_ends(np.append(dots[:, 1], [target] if target else []))
     guide = [(end, target) for end in ends[0]] if target else None
-    about, labels = f"The error of {name} against the evaluations", ("evaluations", f"error of {name}")
+    about, labels = (
+        f"The error of {name} against the evaluations",
+        ("evaluations", "relative " * is_relative + f"error of {name}"),
+    )
     return Scatter(about, labels, dots, ends, guide=guide, guide_label="target", is_curve=True)
 
 

@@ -39,13 +39,15 @@ def _polynomials(dim: int) -> list[list[tuple[int, ...]]]:
     return [terms(degree) for degree in {2, *degrees[-1:]}] if degrees else [[t for t in terms(2) if len({*t}) < 2]]
 
 
-def _stand_out(unit: FloatArray, values: FloatArray, rows: IntArray, polynomial: list[tuple[int, ...]]) -> BoolArray:
-    """Whether the fit to each row's neighbours misses it by over 1, and by a large studentised residual."""
+def _stand_out(
+    unit: FloatArray, values: FloatArray, least: FloatArray, rows: IntArray, polynomial: list[tuple[int, ...]]
+) -> BoolArray:
+    """Whether the fit to each row's neighbours misses it by over ``least``, and by a large studentised residual."""
     count = 2 * len(polynomial) + 2
     if len(unit) <= count:
         return np.zeros(len(rows), bool)
     near = tree_of(unit).query(unit[rows], count + 1)[1][:, 1:]
-    offsets, changes = unit[near] - unit[rows, None], values[near] - values[rows, None]
+    offsets, changes = unit[near] - unit[rows, None], (values[near] - values[rows, None]) / least[rows, None]
     offsets /= np.abs(offsets).max(axis=(1, 2), keepdims=True)
     terms = np.stack([offsets[..., list(term)].prod(axis=-1) for term in polynomial], axis=-1)
     # The neighbour that fits worst is left out, since two samples on one peak would hide each other.
@@ -60,7 +62,9 @@ def _stand_out(unit: FloatArray, values: FloatArray, rows: IntArray, polynomial:
     return np.asarray((np.abs(coefficients[:, 0]) > np.maximum(_STANDS_OUT * error, 1)).any(axis=1))
 
 
-def about_lone_samples(unit: FloatArray, values: FloatArray, known: FloatArray, gap: float, least: float) -> FloatArray:
+def about_lone_samples(
+    unit: FloatArray, values: FloatArray, known: FloatArray, gap: float, least: FloatArray
+) -> FloatArray:
     """Points on each side of the samples that differ from their neighbours by more than ``least``, and alone.
 
     Such a sample may be on the flank of a narrow peak, whose top no fit can guess. ``known`` are all points that
@@ -71,7 +75,7 @@ def about_lone_samples(unit: FloatArray, values: FloatArray, known: FloatArray, 
     rows = np.flatnonzero(reach > 2 * _CLOSE * gap)
     lone = np.zeros(len(rows), bool)
     for start, polynomial in itertools.product(range(0, len(rows), _BLOCK), _polynomials(dim)):
-        lone[start : start + _BLOCK] |= _stand_out(unit, values / least, rows[start : start + _BLOCK], polynomial)
+        lone[start : start + _BLOCK] |= _stand_out(unit, values, least, rows[start : start + _BLOCK], polynomial)
     rows = rows[lone][np.argsort(-reach[rows[lone]], kind="stable")][:_MOST_FOLLOWED]
     steps = 0.4 * reach[rows, None, None] * np.vstack([np.eye(dim), -np.eye(dim)])
     points = np.unique((unit[rows, None] + steps).clip(0, 1).reshape(-1, dim), axis=0)

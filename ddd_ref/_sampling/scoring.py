@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._base.targets import Target, local_scales
 from ..protocol import FloatArray, IntArray
 from .mesh import Mesh, Points, Simplices
 
@@ -23,6 +24,7 @@ class Fit(NamedTuple):
     predict: Callable[[FloatArray, IntArray], FloatArray]  # from points of the unit cube and their cells
     noise: float  # its standard deviation
     doubt: Callable[[FloatArray, IntArray], FloatArray] | None = None  # its own error, beyond the noise
+    target: Target | None = None  # If it is relative, so are the errors that new points are to lower.
 
 
 class Aim(NamedTuple):
@@ -74,7 +76,12 @@ class Scorer:
         asked = points.unit, self.codes[points.cells]
         values = np.column_stack([fit.predict(*asked) for fit in self.fits]) / self.scales
         doubts = np.column_stack([fit.doubt(*asked) if fit.doubt else np.zeros(points.size) for fit in self.fits])
-        return np.column_stack([values, np.sqrt(((doubts / self.scales) ** 2).mean(axis=1))])
+        return np.column_stack([values, self._pooled(doubts / self.scales, values)])
+
+    def _pooled(self, errors: FloatArray, values: FloatArray) -> FloatArray:
+        """The root mean square over the outputs, each in its target's sense."""
+        local = local_scales([fit.target for fit in self.fits], values * self.scales)
+        return np.asarray(np.sqrt(((errors / local) ** 2).mean(axis=1)))
 
     def add(self, points: Points, believed: FloatArray) -> None:
         values = believed[:, : len(self.fits)]
@@ -82,17 +89,14 @@ class Scorer:
         self.noisy = np.concatenate([self.noisy, np.zeros(points.size, bool)])
 
     def _misses(self, found: Simplices, believed: FloatArray) -> FloatArray:
-        """The root mean square over the outputs.
-
-        When it is first a vertex, a failed run is given the fits' values, and a sample's noise is taken out.
-        """
+        """When it is first a vertex, a failed run is given the fits' values, and a sample's noise is taken out."""
         rows = np.unique(found.vertices[np.isnan(self.values[found.vertices, 0])])
         self.values[rows] = self.believed(self.points.take(rows))[:, :-1]
         rows = np.unique(found.vertices[self.noisy[found.vertices]])
         most = _MOST_NOISE * np.array([fit.noise for fit in self.fits]) / self.scales
         self.values[rows] -= (self.values[rows] - self.believed(self.points.take(rows))[:, :-1]).clip(-most, most)
         self.noisy[rows] = False
-        misses = np.sqrt(((found.of(self.values) - believed) ** 2).mean(axis=1))
+        misses = self._pooled(found.of(self.values) - believed, believed)
         if not found.inside.all():  # There is no interpolant, so no place is good because its value is a neighbour's.
             misses[~found.inside] = misses[~found.inside].clip(misses[~found.inside].mean())
         return misses

@@ -31,7 +31,7 @@ def test_names_without_a_budget():
 
 def test_logarithms_are_those_of_a_table_in_the_functions_own_units(tmp_path):
     found = diagnose(log=["P", "f"], checkpoint=tmp_path)
-    table = pd.read_csv(tmp_path / "evaluations.csv", float_precision="round_trip")
+    table = pd.read_csv(tmp_path / "evaluations.csv", dtype=str).map(float)
     assert list(table) == [*BOX, "f"]
     assert np.array_equal(table.f, density(table.to_numpy()))
     assert np.histogram(np.log10(table.P), 6, (1, 7))[0] == pytest.approx([10] * 6, abs=2)

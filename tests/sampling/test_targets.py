@@ -63,7 +63,7 @@ def test_it_goes_on_if_the_fresh_points_disagree(gentle):
 
 def test_a_target_is_not_called_met_with_no_budget_left_for_the_check(gentle):
     found = refine(slope, target_error=0.01, budget=gentle.refinement.rounds[-2].evaluations)
-    assert (found.refinement.stopped, "no check on fresh points confirms it" in found.notes[0]) == ("budget", True)
+    assert (found.refinement.stopped, "no fresh points have confirmed it" in found.notes[0]) == ("budget", True)
 
 
 @pytest.mark.parametrize("touched", [[], [7], [7, "its nearest"]])
@@ -71,7 +71,7 @@ def test_samples_on_the_flank_of_a_peak_are_followed_up(rng, touched):
     x = rng.random((90, 2))
     values = slope(x)
     values[np.linalg.norm(x - x[7], axis=1).argsort()[: len(touched)]] += 0.02
-    about = about_lone_samples(x, values[:, None], x, 0.05, 0.003)
+    about = about_lone_samples(x, values[:, None], x, 0.05, np.full((90, 1), 0.003))
     assert bool(len(about)) == bool(touched)
     assert (np.linalg.norm(about - x[7], axis=1) < 0.2).all()
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 
+from ..._base.targets import Target
 from ..._base.text import number
 from ..._model.noise import ROUNDING, is_plain
 from ..._results.naming import coordinates_text
@@ -121,32 +122,36 @@ def _count_text(count: float) -> str:
     return f"{float(f'{count:.2g}'):,.0f}" if count < 1e12 else f"{count:.1e}"
 
 
-def _forecast(reading: Reading, target: float) -> str:
-    needed, finest = reading.advice.forecast, reading.measurement.rates.levels[-1]
+def _forecast(reading: Reading, target: Target) -> str:
+    needed, finest, scale = reading.advice.forecast, reading.measurement.rates.levels[-1], reading.uncertainty.scale
     is_sure = reading.verdict.label != "inconclusive" or reading.verdict.reasons[0] == "rate_uncertain"
-    if needed is None and reading.error is not None and reading.error <= target and is_sure:
-        return f"The target error of {target:g} is met already."
+    if needed is None and reading.error is not None and reading.error <= target.size * scale and is_sure:
+        return f"The target error of {target} is met already."
     if reading.advice.declined == "noise":
-        least = number(max(reading.uncertainty.floor, reading.uncertainty.noise.interval[0]))
+        least = target.told(max(reading.uncertainty.floor, reading.uncertainty.noise.interval[0]) / scale)
         return (
-            f"No forecast is possible for an error of {target:g}: interpolating samples with this noise misses a new "
+            f"No forecast is possible for an error of {target}: interpolating samples with this noise misses a new "
             f"one by {least} or more, however many there are."
         )
     if needed is None:
-        return f"No forecast is possible for an error of {target:g}: {_DECLINED[reading.advice.declined or 'flat']}."
+        return f"No forecast is possible for an error of {target}: {_DECLINED[reading.advice.declined or 'flat']}."
     caveat = "if the rate holds" if reading.verdict.label == "partial" else "if no finer feature or noise appears"
     estimate, low, high = (
         _count_text(max(count * (finest.groups or finest.samples) / finest.samples, 2))
         for count in (needed.estimate, needed.low, needed.high)
     )
-    return f"An error of {target:g} takes about {estimate} {reading.view.noun} in all ({low} to {high}), {caveat}."
+    return f"An error of {target} takes about {estimate} {reading.view.noun} in all ({low} to {high}), {caveat}."
 
 
 def _next_step(reading: Reading) -> list[str]:
     view, noise, share = reading.view, reading.uncertainty.noise, reading.measurement.rates.resolved_share
     spare = reading.verdict.label == "resolved" and share is not None and share < 1
     words = [f"As little as {100 * (share or 1):.3g}% of the {view.noun} is still resolved."] * spare
-    if (target := view.schedule.settings.target_error) is not None:
+    if (target := reading.target) is not None:
+        if target.is_percentage and reading.error:
+            how = "" if target.is_relative else " whose natural logarithm this is"
+            error = target.told(reading.error / reading.uncertainty.scale)
+            words.append(f"Relative to the local value{how}, the error is about {error}.")
         return [*words, _forecast(reading, target)]
     if reading.advice.gain is not None and reading.advice.gain >= _WORTH_MORE_SAMPLES:
         return [
