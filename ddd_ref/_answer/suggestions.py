@@ -137,9 +137,9 @@ def _in_callers_units(placed: Placed, target: _Target, box: FloatArray | None) -
     return rows
 
 
-def _predict(target: _Target, unit: FloatArray, cells: IntArray) -> FloatArray:
+def _believe(target: _Target, unit: FloatArray, cells: IntArray) -> tuple[FloatArray, FloatArray]:
     layout = target.view.layout
-    return target.predictor.predict(layout.rows_at(unit, None if layout.cells is None else cells))
+    return target.predictor.predict(layout.rows_at(unit, None if layout.cells is None else cells)), np.zeros(len(unit))
 
 
 def _in_view(target: _Target, points: FloatArray) -> tuple[Points, IntArray]:
@@ -182,7 +182,7 @@ def _place(targets: list[_Target], count: int, limits: Limits, locate: Locator) 
         units.unit_of_working(np.asarray(layout.points)),
         layout.values[:, [target.column for target in targets]],
         count * (_SPARE if is_blind else 1),
-        fits=[Fit(functools.partial(_predict, own), own.answer.model.noise.interval[0]) for own in targets],
+        fits=[Fit(functools.partial(_believe, own), own.answer.model.noise.interval[0]) for own in targets],
         locate=locate,
         rng=stream(first.view.schedule.seed, "suggestions"),
         cells=layout.cells,

@@ -15,6 +15,7 @@ from .._method.schedule import is_tiny
 from .._model.cross_validation import NORMAL_90, Estimate
 from .._model.fit import Predictor, Reduction
 from .._model.noise import is_plain
+from .._model.tempering import tempered
 from .._results.records import Noise
 from .._views.measuring import Measurement
 from ..protocol import BoolArray, FloatArray
@@ -68,7 +69,9 @@ def uncertainty_of(
         return Uncertainty(noise)
     with one_blas_thread():
         expected = predictor.assess(probes.rows, threads)
-    distances, regular = np.abs(probes.values[:, measurement.column] - expected.values), probes.regular
+    linear, ranges, regular = probes.values[:, measurement.column], probes.ranges[:, measurement.column], probes.regular
+    values, errors = tempered(expected.values, expected.error, linear, ranges, float(np.median(expected.error)))
+    expected, distances = expected._replace(values=values, error=errors), np.abs(linear - values)
 
     def error_at(chosen: BoolArray) -> float | None:
         miss = max(root_mean_square(expected.error[chosen]), noise.estimate)
@@ -86,8 +89,7 @@ def uncertainty_of(
     scale = 1.0
     if target and target.is_relative:
         trend = predictor.trend_at(probes.rows) if isinstance(predictor, Reduction) else 0.0
-        local = probes.values[:, measurement.column] + trend
-        scale = _scale(np.hypot(distances, expected.error)[regular], local[regular], target)
+        scale = _scale(np.hypot(distances, errors)[regular], (linear + trend)[regular], target)
     return Uncertainty(
         scale=scale,
         noise=noise,

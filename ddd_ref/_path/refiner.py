@@ -30,7 +30,7 @@ from .._sampling.mesh import Mesh, Points
 from ..protocol import Backend, BackendError, FloatArray, InputError
 from .fitting import fit_columns
 from .function_columns import FunctionColumns
-from .refining_rounds import Assess, Samples, Survey, dense_probes
+from .refining_rounds import RoundModel, Samples, Survey, dense_probes
 
 T = TypeVar("T")
 
@@ -104,19 +104,11 @@ class Refiner(NamedTuple):
         size, dim = samples.unit.shape
         return with_backend(self.backend, Workload(dim, size, _QUERIES, 100), run)
 
-    def _model(self, samples: Samples, column: FloatArray) -> Assess:
-        """That of ``fit``. Where it has no answer, as at 0 in an input whose logarithm it took, nothing is known."""
+    def _model(self, samples: Samples, column: FloatArray) -> RoundModel:
         points = Columns(self.units.user(samples.unit), default_inputs(samples.unit.shape[1]))
         options = SCATTERED | {"rescale": self.settings.rescale, "threads": self.execution.threads}
         fitted = fit_columns(points, Columns(column[:, None], default_outputs(1)), self.backend, self.seed, options)
-
-        def assess(unit: FloatArray) -> tuple[FloatArray, FloatArray]:
-            found = fitted.assess(self.units.user(unit))
-            values, error = found.values[:, 0], found.error[:, 0]
-            is_known = np.isfinite(values) & np.isfinite(error)
-            return np.where(is_known, values, np.median(column)), np.where(is_known, error, np.ptp(column))
-
-        return assess
+        return RoundModel(fitted, self.units, samples.unit, column)
 
     def survey(self, samples: Samples) -> Survey | None:
         """None while too few evaluations have succeeded for a fit."""

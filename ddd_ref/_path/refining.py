@@ -12,7 +12,7 @@ from .._base.seeds import stream
 from .._geometry.registry import logger
 from .._results.records import Refinement, Round
 from .._results.result import Diagnosis
-from .._sampling.checking import about_lone_samples, fresh_points
+from .._sampling.checking import fresh_points, points_about
 from .._sampling.designs import first_points, more_evenly, twins_of
 from .._structure.layout import first_level
 from ..protocol import BoolArray, FloatArray
@@ -26,7 +26,6 @@ _LEAST_GROWTH = 0.08  # near a target. Smaller steps would ask for one diagnosis
 _MODEL_ORDER = 4  # The model's error falls with about this power of the spacing, and the interpolant's with 2.
 _CHECK_SHARE = 0.12  # of the evaluations so far
 _CHANCE = 1.2  # A root mean square of so few misses may exceed the true one by this factor.
-_SLIGHT = 0.25  # of the target. A sample that stands out by less is not followed up.
 
 
 class Standing(NamedTuple):
@@ -91,10 +90,9 @@ def _seems(refiner: Refiner, now: Standing) -> str | None:
 
 
 def _follow_up(refiner: Refiner, now: Standing) -> FloatArray:
-    samples = now.samples
-    least = _SLIGHT * samples.allowed * samples.scales(samples.values)
-    gap = float(np.median(samples.gaps(refiner.queries)))
-    return about_lone_samples(samples.unit, samples.values, refiner.unit(slice(now.size)), gap, least)
+    assert now.survey is not None
+    gap = float(np.median(now.samples.gaps(refiner.queries)))
+    return points_about(now.survey.lone, refiner.unit(slice(now.size)), gap)
 
 
 def _batch_size(refiner: Refiner, now: Standing) -> int:

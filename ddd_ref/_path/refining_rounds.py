@@ -1,7 +1,6 @@
 """One round of a refinement: fit the evaluations so far, estimate the error over the box, and choose the next batch."""
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,19 +8,20 @@ import numpy as np
 from .._base.targets import Target, local_scales
 from .._geometry.coordinates import bounding_box
 from .._method.meshes import Locator
+from .._method.normalisation import Normalisation
 from .._method.rates import root_mean_square
+from .._model.held import Fitted
+from .._model.tempering import tempered
 from .._sampling import Aim, Fit, next_points
 from .._sampling.candidates import between_samples, onto_faces
+from .._sampling.checking import stand_out
 from .._sampling.designs import TWIN_REACH
-from .._sampling.mesh import Mesh, Points
+from .._sampling.mesh import Mesh, Points, Simplices
 from .._structure.nearby import tree_of
 from .._structure.repeats import Replicates, find_repeats, replicates
 from ..protocol import BoolArray, FloatArray
 
-Assess = Callable[[FloatArray], tuple[FloatArray, FloatArray]]
-"""From points of the unit cube to the values of one output's model, and its expected errors."""
-
-_FEWEST_PROBES = 8
+_FEWEST_PROBES, _USUAL_PROBES = 8, 256
 _PROBES_A_SAMPLE = 8  # for the largest error, which lies where the samples are dense as often as where they are not
 _LARGEST_MISS = 2.5  # times the model's expected error. Set on the first family of studies/refining.py.
 _IGNORED = 3.0  # A model that misses a sample by this many expected errors has taken it for an accident.
@@ -69,6 +69,44 @@ def sizes(misses: FloatArray, is_largest: bool) -> FloatArray:
     return np.array([column.max() if is_largest else root_mean_square(column) for column in np.abs(misses).T])
 
 
+class RoundModel:
+    """The model of ``fit`` for one output, asked in the unit cube.
+
+    ``misses`` has each sample's leave-one-out residual, and ``surprises`` that over its kriging standard deviation.
+    """
+
+    def __init__(self, fitted: Fitted, units: Normalisation, unit: FloatArray, values: FloatArray) -> None:
+        self._fitted, self._units, self._values, self._tree = fitted, units, values, tree_of(unit)
+        self._ignored = np.zeros(len(values))
+        own, self.error_at_samples = self.assess(unit)
+        self._ignored = (np.abs(values - own) - _IGNORED * self.error_at_samples).clip(0)
+        coordinates, process, _ = fitted.outputs[0].predictor
+        tested, prediction, misses = process.left_out
+        rows = tree_of(coordinates.features(units.user(unit))).query(process.kriging.samples.features[tested])[1]
+        self.misses, self.surprises = self._ignored.copy(), np.where(self._ignored > 0, np.inf, 0.0)
+        self.misses[rows] = process.spread * np.abs(misses)
+        self.surprises[rows] = np.abs(misses) / np.sqrt(prediction.variance)
+
+    def assess(self, unit: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the values and their expected errors.
+
+        A sample that the model leaves out may be the only one on a peak, so the model may be as wrong beside it. Where
+        it has no answer, as at 0 in an input whose logarithm it took, nothing is known.
+        """
+        found = self._fitted.assess(self._units.user(unit))
+        values, error = found.values[:, 0], np.hypot(found.error[:, 0], self._ignored[self._tree.query(unit)[1]])
+        is_known = np.isfinite(values) & np.isfinite(error)
+        return np.where(is_known, values, np.median(self._values)), np.where(is_known, error, np.ptp(self._values))
+
+
+class Expected(NamedTuple):
+    """At some points, with a column for each output. All is NaN where there is no interpolant."""
+
+    values: FloatArray  # of the predictor that is refined for
+    misses: FloatArray
+    carried: float = 0.0  # the share of a sample's noise variance that the values carry
+
+
 class Survey:
     """What the model shows of the error that a refinement is about: that against a new sample.
 
@@ -76,43 +114,53 @@ class Survey:
     that the noise allows. Until twins have been run, that may be the doing of features that are not yet resolved.
     """
 
-    def __init__(self, samples: Samples, assess: list[Assess], aim: Aim, probes: FloatArray, locate: Locator) -> None:
-        self.samples, self.aim, self._assess = samples, aim, assess
+    def __init__(
+        self, samples: Samples, models: list[RoundModel], aim: Aim, probes: FloatArray, locate: Locator
+    ) -> None:
+        self.samples, self.aim, self._models = samples, aim, models
         self._caution = _LARGEST_MISS if aim.is_largest else 1.0
-        self._ignored = np.zeros_like(samples.values)
-        fitted, error = self._model(samples.unit)
+        self._usual = np.array([np.median(model.assess(probes[:_USUAL_PROBES])[1]) for model in models])
         # At a sample, all that a model cannot know of a second one is the noise.
-        self.noise = np.median(error, axis=0) if samples.twins is None else samples.twins.deviation
-        self._ignored = (np.abs(samples.values - fitted) - _IGNORED * error).clip(0) * aim.of_model
+        self.noise = np.array([np.median(model.error_at_samples) for model in models])
+        if samples.twins is not None:
+            self.noise = samples.twins.deviation
         values, expected, carried = self.expected(probes[samples.may_succeed(probes)], locate)
         inside = np.isfinite(expected).all(axis=1)
-        scales = samples.scales(values[inside] if inside.any() else samples.values)
-        expected = expected[inside] / scales[: inside.sum()]
-        self.errors = sizes(expected, aim.is_largest) if len(expected) else self.noise * np.nan
-        if len(expected) < min(_FEWEST_PROBES, len(probes)):
-            self.errors *= np.nan
-        self.floors = sizes(self.noise / scales, aim.is_largest) * (
-            _LARGEST_MISS if aim.is_largest else math.sqrt(1 + carried)
-        )
+        self.errors, scales = self.noise * np.nan, samples.scales(samples.values)
+        if inside.sum() >= min(_FEWEST_PROBES, len(probes)):
+            self.errors = sizes(expected[inside] / (scales := samples.scales(values[inside])), aim.is_largest)
+        self.floors = sizes(self.noise / scales, aim.is_largest)
+        self.floors *= _LARGEST_MISS if aim.is_largest else math.sqrt(1 + carried)
 
-    def _model(self, unit: FloatArray, outputs: list[int] | None = None) -> tuple[FloatArray, FloatArray]:
-        """A sample that the model leaves out may be the only one on a peak, so the model may be as wrong beside it."""
-        outputs = outputs or list(range(len(self._assess)))
-        values, error = np.stack([self._assess[k](unit) for k in outputs], axis=-1)
-        return values, np.hypot(error, self._ignored[:, outputs][tree_of(self.samples.unit).query(unit)[1]])
+    @property
+    def lone(self) -> FloatArray:
+        """The samples that may be on the flank of a narrow peak."""
+        samples = self.samples
+        misses, surprises = np.stack([(model.misses, model.surprises) for model in self._models], axis=-1)
+        misses /= samples.allowed * samples.scales(samples.values)
+        return samples.unit[stand_out(samples.unit, misses, surprises)]
 
-    def expected(self, unit: FloatArray, locate: Locator) -> tuple[FloatArray, FloatArray, float]:
-        """The values and their expected misses, or NaN outside the hull. And the share of the noise that they carry."""
-        if not len(unit):
-            return self.samples.values[:0], self.samples.values[:0], 0.0
-        values, error = self._model(unit)
-        error *= self._caution
+    def _beside_the_mesh(
+        self, unit: FloatArray, outputs: list[int], locate: Locator
+    ) -> tuple[FloatArray, FloatArray, Simplices | None]:
+        """Return the model's values and errors. For the interpolant they are tempered by its simplices."""
+        values, error = np.stack([self._models[k].assess(unit) for k in outputs], axis=-1)
         if self.aim.of_model:
-            return values, error, 0.0
+            return values, error, None
         found = Mesh(Points.in_one_cell(self.samples.unit), locate)(Points.in_one_cell(unit))
+        own = self.samples.values[:, outputs]
+        ranges = np.where(found.inside[:, None], np.ptp(own[found.vertices], axis=1), np.inf)
+        return *tempered(values, error, found.of(own), ranges, self._usual[outputs]), found
+
+    def expected(self, unit: FloatArray, locate: Locator) -> Expected:
+        if not len(unit):
+            return Expected(self.samples.values[:0], self.samples.values[:0])
+        values, error, found = self._beside_the_mesh(unit, list(range(len(self._models))), locate)
+        if found is None:
+            return Expected(values, self._caution * error)
         linear = np.where(found.inside[:, None], found.of(self.samples.values), np.nan)
-        carried = float((found.weights[found.inside] ** 2).sum()) / max(found.inside.sum(), 1)
-        return linear, (np.add if self.aim.is_largest else np.hypot)(np.abs(linear - values), error), carried
+        misses = (np.add if self.aim.is_largest else np.hypot)(np.abs(linear - values), self._caution * error)
+        return Expected(linear, misses, float((found.weights[found.inside] ** 2).sum()) / max(found.inside.sum(), 1))
 
     def tried_on(self, fresh: Samples, locate: Locator) -> tuple[FloatArray, FloatArray] | None:
         """The size of the misses at later samples, and the size that was expected. None if none can be compared."""
@@ -128,14 +176,12 @@ class Survey:
         outputs = np.flatnonzero(np.isfinite(allowed) | np.isinf(allowed).all())
 
         def fit(k: int, noise: float) -> Fit:
-            def doubt(unit: FloatArray, cells: object) -> FloatArray:
-                error = self._model(unit, [k])[1][:, 0]
-                return self._caution * np.sqrt((error - noise).clip(0)) * np.sqrt(error + noise)
+            def believe(unit: FloatArray, cells: object) -> tuple[FloatArray, FloatArray]:
+                values, error, _ = self._beside_the_mesh(unit, [k], locate)
+                doubt = self._caution * np.sqrt((error - noise).clip(0)) * np.sqrt(error + noise)
+                return values[:, 0], doubt[:, 0] * any(self.aim)
 
-            is_doubted = self.aim.of_model or self.aim.is_largest
-            return Fit(
-                lambda unit, cells: self._assess[k](unit)[0], noise, doubt if is_doubted else None, samples.targets[k]
-            )
+            return Fit(believe, noise, samples.targets[k])
 
         return next_points(
             samples.unit,

@@ -19,11 +19,14 @@ NEAREST = 1e-6  # No point is placed nearer to another, as a diagnosis merges th
 
 
 class Fit(NamedTuple):
-    """The smooth fit of one output."""
+    """The model of one output.
 
-    predict: Callable[[FloatArray, IntArray], FloatArray]  # from points of the unit cube and their cells
+    ``believe`` takes points of the unit cube and their cells. It returns the values, and the model's own error beyond
+    the noise, or 0 if that is not to draw points.
+    """
+
+    believe: Callable[[FloatArray, IntArray], tuple[FloatArray, FloatArray]]
     noise: float  # its standard deviation
-    doubt: Callable[[FloatArray, IntArray], FloatArray] | None = None  # its own error, beyond the noise
     target: Target | None = None  # If it is relative, so are the errors that new points are to lower.
 
 
@@ -74,9 +77,8 @@ class Scorer:
         if points.size == 0:
             return np.empty((0, len(self.fits) + 1))
         asked = points.unit, self.codes[points.cells]
-        values = np.column_stack([fit.predict(*asked) for fit in self.fits]) / self.scales
-        doubts = np.column_stack([fit.doubt(*asked) if fit.doubt else np.zeros(points.size) for fit in self.fits])
-        return np.column_stack([values, self._pooled(doubts / self.scales, values)])
+        values, doubts = np.stack([fit.believe(*asked) for fit in self.fits], axis=-1) / self.scales
+        return np.column_stack([values, self._pooled(doubts, values)])
 
     def _pooled(self, errors: FloatArray, values: FloatArray) -> FloatArray:
         """The root mean square over the outputs, each in its target's sense."""

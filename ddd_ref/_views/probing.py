@@ -25,6 +25,7 @@ class Probes(NamedTuple):
     points: FloatArray  # in working coordinates
     gaps: FloatArray  # of the simplices that hold them
     values: FloatArray  # (probes, k), of the interpolant
+    ranges: FloatArray  # (probes, k), of the values at the vertices of those simplices
     noise_gain: float  # the share of a sample's noise variance that the interpolant carries, on average
     in_a_hole: BoolArray
     thin_cell: IntArray  # -1 for a regular probe. The others are extra ones, in the thin cell of this number.
@@ -68,6 +69,7 @@ def probe(view: View, locate: Locator) -> Probes:
         points=points[inside],
         gaps=gaps[inside],
         values=values_at(layout.values, vertices[inside], weights[inside]),
+        ranges=np.ptp(layout.values[vertices[inside]], axis=1),
         noise_gain=float(shares.mean()) if len(shares) else 0.0,
         in_a_hole=in_a_hole[inside],
         thin_cell=thin[inside],

@@ -58,12 +58,12 @@ def test_a_percentage_in_a_reduction_counts_the_trend():
 @pytest.mark.parametrize("blank", [False, True])
 def test_each_output_has_its_own_target(table, blank, tmp_path):
     x, values = table
-    values = values.assign(growth=values.growth.mask((values.index == 3) & blank))
-    apart = [forecasts(x, values, {"growth": "0.2%"}), forecasts(x, values, [None, 1e-4])]
+    values, how = values.assign(growth=values.growth.mask((values.index == 3) & blank)), {"suggest": int(blank)}
+    apart = [forecasts(x, values, {"growth": "0.2%"}, **how), forecasts(x, values, [None, 1e-4], **how)]
     assert (apart[0][1], apart[1][0]) == (None, None)
-    found = ddd.diagnose(x, values, target_error={"wave": 1e-4, "growth": "0.2%"}, **QUICK)
+    found = ddd.diagnose(x, values, target_error={"wave": 1e-4, "growth": "0.2%"}, **QUICK | how)
     assert [own.samples_needed for own in found.outputs] == [apart[0][0], apart[1][1]] != [None, None]
-    assert apart[1][1] == forecasts(x, values, 1e-4)[1]
+    assert apart[1][1] == forecasts(x, values, 1e-4, **how)[1]
     found.save(tmp_path / "result.json")
     assert ddd.load(tmp_path / "result.json").settings["target_error"] == {"wave": 1e-4, "growth": "0.2%"}
 
@@ -106,7 +106,7 @@ def test_a_function_without_a_budget():
     def both(x):
         return np.c_[growth(x), wave(x)]
 
-    found = ddd.diagnose_function(both, [[0, 1]] * 2, samples=1000, target_error={"f1": "0.2%"}, **QUICK)
+    found = ddd.diagnose_function(both, [[0, 1]] * 2, samples=2000, target_error={"f1": "0.2%"}, trials=30, rng=0)
     assert [own.samples_needed is None for own in found.outputs] == [False, True]
 
 

@@ -28,13 +28,13 @@ def front(x):
 
 
 def exact(f):
-    return Fit(lambda x, cells: f(x), 0.0)
+    return Fit(lambda x, cells: (f(x), np.zeros(len(x))), 0.0)
 
 
 def fitted(x, values, cells=None, noise=0.0):
     table = (lambda at, within: at) if cells is None else (lambda at, within: np.c_[at, within])
     model = ddd.fit(table(x, cells), values, discrete=cells is not None and [x.shape[1]], rng=0)
-    return Fit(lambda at, within: model.predict(table(at, within)), noise)
+    return Fit(lambda at, within: (model.predict(table(at, within)), np.zeros(len(at))), noise)
 
 
 def place(x, f, count, *, values=None, fits=None, backend="numba", seed=0, **options):
