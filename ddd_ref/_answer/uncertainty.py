@@ -21,6 +21,7 @@ from .._views.measuring import Measurement
 from ..protocol import BoolArray, FloatArray
 
 _FEWEST_PROBES = 8
+_ELSEWHERE = 0.5  # If the model expects less than this share of the noise at the probes, that noise is not theirs.
 # Beyond chance, the distance and the fit's own error are off by up to these factors nine times in ten.
 # Set on the tuning family of studies/engineering.py.
 _DISTANCE_DOUBT, _MISS_DOUBT = 1.12, 1.25
@@ -54,6 +55,13 @@ def _with_interval(sizes: FloatArray, doubt: float) -> Estimate:
     return Estimate(size, size / factor, size * factor)
 
 
+def _noise_at(noise: Noise, miss: float) -> Noise:
+    """The noise is a mean over the rows. Where they crowd at a jump, that is far more than the probes meet."""
+    if noise.basis == "replicates" or miss >= noise.estimate * (1.0 if noise.range else _ELSEWHERE):
+        return noise
+    return Noise(miss, [end * miss / noise.estimate for end in noise.interval], noise.basis)
+
+
 def _scale(misses: FloatArray, values: FloatArray, target: Target) -> float:
     relative = root_mean_square(misses / (scales := target.scale(values)))
     return root_mean_square(misses) / relative if relative else float(scales.min())
@@ -72,6 +80,7 @@ def uncertainty_of(
     linear, ranges, regular = probes.values[:, measurement.column], probes.ranges[:, measurement.column], probes.regular
     values, errors = tempered(expected.values, expected.error, linear, ranges, float(np.median(expected.error)))
     expected, distances = expected._replace(values=values, error=errors), np.abs(linear - values)
+    noise = _noise_at(noise, root_mean_square(errors[regular]))
 
     def error_at(chosen: BoolArray) -> float | None:
         miss = max(root_mean_square(expected.error[chosen]), noise.estimate)

@@ -13,6 +13,7 @@ from .calibration import Calibration, calibrate
 from .cross_validation import NORMAL_90, Estimate, Split, cross_validate, matching_split, pooled
 from .kriging import Kriging, KrigingPrediction, Samples
 from .selection import Selection, select
+from .spline import spline_if_better
 
 _LEFT_OUT = 1500  # rows, which give the error to about 4%
 _PROBES, _GROUP_TESTS = 256, 128
@@ -110,7 +111,7 @@ def fit_process(
     samples = Samples(features, values, groups, None if deviations is None else (deviations / (spread or 1.0)) ** 2)
     dim = count if continuous is None else continuous
     selection = select(samples, groups is None and dim == count, seed, check)
-    kriging = Kriging(selection.kernel_fit.kernel, selection.mean, samples)
+    kriging = spline_if_better(Kriging(selection.kernel_fit.kernel, selection.mean, samples))
     check()
 
     rows, probes = kriging.patches.bunched(_LEFT_OUT, _PROBES, rng), features[rng.choice(size, _PROBES)]

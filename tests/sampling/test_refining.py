@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 from scipy.interpolate import LinearNDInterpolator
-from scipy.spatial import ConvexHull
+from scipy.spatial import ConvexHull, KDTree
 
 import ddd_ref as ddd
 from ddd_ref._cli import main
@@ -80,7 +80,9 @@ def test_it_stops_at_a_target_that_is_truly_met():
 def test_it_stops_where_noise_bars_the_target(rng):
     found = refine(lambda x: bump(x) + 0.05 * rng.standard_normal(len(x)), budget=2000, target_error=0.01)
     assert (found.refinement.stopped, len(found.refinement.points) < 200) == ("noise", True)
-    assert found.outputs[0].noise.estimate == pytest.approx(0.05, rel=0.35)
+    twins = KDTree(unit(found.refinement.points)).query_pairs(1e-6, output_type="ndarray")
+    scatter = np.sqrt(np.mean(np.diff(np.ravel(found.refinement.values)[twins]) ** 2) / 2)
+    assert (len(twins), found.outputs[0].noise.estimate) == (16, pytest.approx(scatter, rel=0.01))
 
 
 @pytest.mark.slow

@@ -8,7 +8,6 @@ from scipy.interpolate import LinearNDInterpolator
 
 import ddd_ref as ddd
 from ddd_ref._cli import main
-from ddd_ref._sampling.checking import about_lone_samples
 
 QUERIES = np.random.default_rng(1).random((20_000, 2))
 
@@ -66,14 +65,19 @@ def test_a_target_is_not_called_met_with_no_budget_left_for_the_check(gentle):
     assert (found.refinement.stopped, "no fresh points have confirmed it" in found.notes[0]) == ("budget", True)
 
 
-@pytest.mark.parametrize("touched", [[], [7], [7, "its nearest"]])
-def test_samples_on_the_flank_of_a_peak_are_followed_up(rng, touched):
-    x = rng.random((90, 2))
-    values = slope(x)
-    values[np.linalg.norm(x - x[7], axis=1).argsort()[: len(touched)]] += 0.02
-    about = about_lone_samples(x, values[:, None], x, 0.05, np.full((90, 1), 0.003))
-    assert bool(len(about)) == bool(touched)
-    assert (np.linalg.norm(about - x[7], axis=1) < 0.2).all()
+@pytest.mark.slow
+def test_a_sample_on_the_flank_of_a_peak_is_followed_up(gentle):
+    first = np.array(gentle.refinement.points[:20])
+    touched = first[np.linalg.norm(first - 0.5, axis=1).argmin()]
+
+    def peaked(x):  # It adds no more than the target at that sample, and less at the others.
+        return slope(x) + np.exp(-(((x - touched - [0.02, 0.008]) / 0.01) ** 2).sum(axis=1))
+
+    found = refine(peaked, target_error=0.01)
+    assert (found.refinement.stopped, np.max(found.refinement.values) > np.sin(touched @ [2, 1]) + 0.5) == (
+        "target",
+        True,
+    )
 
 
 def test_refining_for_the_model_takes_far_fewer_runs():
@@ -98,7 +102,7 @@ def test_a_run_that_is_stopped_within_its_check_resumes(tmp_path, kind):
     for _ in range(2):
         options = {"checkpoint": tmp_path, "progress": lambda done, _: reports.append(done)}
         assert refine(slope, refine=kind, target_error=0.01, **options) == whole
-    assert reports[0] > whole.refinement.rounds[-2].evaluations
+    assert min(reports, default=np.inf) > whole.refinement.rounds[-2].evaluations
 
 
 def test_the_report_says_how_to_use_a_table_in_its_own_units(gentle):

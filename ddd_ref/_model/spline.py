@@ -1,0 +1,44 @@
+"""A kernel without a length of its own, for designs that are far denser about a narrow feature than elsewhere.
+
+The likelihood counts rows, so there it chooses the feature's length, and the gaps between the other rows are then
+predicted badly. A long Matérn kernel of order 3/2 is nearly a cubic polyharmonic spline, which suits every spacing.
+"""
+
+import numpy as np
+
+from .._structure.nearby import tree_of
+from ..protocol import FloatArray
+from .cross_validation import Split, cross_validate
+from .kernel import Kernel
+from .kriging import Kriging
+from .likelihood import typical
+from .trend.terms import NO_TREND
+
+_FEWEST_ROWS, _MOST_ROWS, _MOST_FEATURES = 40, 4000, 6  # Beyond these the test is unsure, or costly.
+# These were set on the first family of studies/refining.py.
+_VARIANCES, _SCALE = np.array([0.003, 1, 0, 1e-12, 0.1, 0.1, 0.1]), 3.0  # The rough part damps ringing at a jump.
+_HEAVY_TAILS = 3.0  # the residuals' root mean square over their typical size. Noise gives 1.
+_CLEARLY_BETTER = 0.5
+_NEIGHBOURS = 3  # whose distances tell the volume that a row stands for
+
+
+def _left_out(kriging: Kriging) -> tuple[FloatArray, FloatArray]:
+    """Return each row's leave-one-out residual, and its kriging variance."""
+    size = len(kriging.samples.values)
+    found = cross_validate(kriging, Split(np.arange(size), np.zeros(size)))
+    return found.values - kriging.samples.values, found.variance
+
+
+def spline_if_better(kriging: Kriging) -> Kriging:
+    """Return the spline if its leave-one-out error, weighted by volume, is far below that of the given kriging."""
+    samples, (size, count) = kriging.samples, kriging.samples.features.shape
+    if samples.groups is not None or not _FEWEST_ROWS <= size <= _MOST_ROWS or count > _MOST_FEATURES:
+        return kriging
+    if np.sqrt(np.mean((own := _left_out(kriging)[0]) ** 2)) <= _HEAVY_TAILS * typical(own):
+        return kriging
+    kernel = Kernel(np.zeros(count), None, np.full(count, _SCALE), _VARIANCES)
+    misses, variance = _left_out(Kriging(kernel, NO_TREND, samples))
+    volumes = tree_of(samples.features).query(samples.features, _NEIGHBOURS + 1)[0][:, 1:].mean(axis=1) ** count
+    if volumes @ misses**2 >= _CLEARLY_BETTER**2 * (volumes @ own**2):
+        return kriging
+    return Kriging(kernel._replace(variances=_VARIANCES * np.mean(misses**2 / variance)), NO_TREND, samples)
