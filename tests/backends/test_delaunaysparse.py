@@ -18,7 +18,7 @@ CALL = f"import ddd_ref as ddd; print(round(ddd.interpolate(*{TRIANGLE}, backend
 
 
 @pytest.mark.slow
-def test_builds_quietly_after_an_interrupted_build_with_two_runs_at_once(fortran, tmp_path, monkeypatch):
+def test_builds_with_one_line_after_an_interrupted_build_with_two_runs_at_once(fortran, tmp_path, monkeypatch):
     if _library.own_wrapper():
         pytest.skip("the user's own delsparse is in use")
     quick = tmp_path / "gfortran"  # Optimising takes most of a build's time.
@@ -33,7 +33,9 @@ def test_builds_quietly_after_an_interrupted_build_with_two_runs_at_once(fortran
     os.killpg(doomed.pid, signal.SIGKILL)
     doomed.wait()
     runs = [start("-c", CALL, DDD_REF_CACHE=cache) for _ in range(2)]
-    assert [(done.returncode, done.stdout, done.stderr) for done in map(finish, runs)] == [(0, "2.5\n", "")] * 2
+    ended = [(done.returncode, done.stdout, done.stderr) for done in map(finish, runs)]
+    notice = "Compiling the delaunaysparse backend. This takes about 10 seconds, and the result is cached.\n"
+    assert sorted(ended) in ([(0, "2.5\n", first), (0, "2.5\n", notice)] for first in ("", notice))
     (built,) = cache.glob("delaunaysparse-*")
     os.utime(built / "delsparse.f90")  # as after copying the cache
     assert python(CALL, DDD_REF_CACHE=cache, PATH="") == "2.5\n"
