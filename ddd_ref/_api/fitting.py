@@ -12,6 +12,7 @@ from .._base.settings import TableSettings, options_of_call
 from .._path.tables import Origin
 from .._reading.calls import read_call
 from .._reading.read_options import as_items
+from .._reading.sigma import sigma_of
 from ..protocol import Backend
 from .model import Model
 from .recipe import Recipe
@@ -21,6 +22,7 @@ def fit(
     points: ArrayLike,
     values: ArrayLike | None = None,
     *,
+    sigma: ArrayLike | None = None,
     linear: bool = False,
     log: str | int | Sequence[str | int] | None = None,
     groups: ArrayLike | str | Literal[False] | None = None,
@@ -44,6 +46,8 @@ def fit(
         The inputs. Data frames keep their column names, and may hold dates and categories.
     values : (n,) or (n, k) array_like
         The outputs. A row whose value is NaN is a failed run, and is left out for that output alone.
+    sigma : float or array_like, optional
+        The known standard error of each value, in its units: one for all, one for each row, or shaped as ``values``.
     linear : bool, optional
         Give the piecewise linear interpolant that the headline of ``diagnose`` is about, for the same arguments
         and seed.
@@ -77,9 +81,11 @@ def fit(
     >>> model.assess([[0.5, 0.5], [3.0, 0.5]]).supported
     array([ True, False])
     """
-    chosen = options_of_call(TableSettings, locals(), ["linear", "log", "backend", "rng"])
+    chosen = options_of_call(TableSettings, locals(), ["sigma", "linear", "log", "backend", "rng"])
     linear = truth_value(linear, "linear")
     table, chosen, expected = read_call(points, values, log, chosen, may_fail=True)
+    if sigma is not None:
+        chosen["sigma"] = sigma_of(sigma, points, table)
     origin = Origin(table.notes, table.rows, table.dropped, failed=table.failed)
     flat, reading = values is None or np.ndim(values) == 1, {"log": as_items(table.logged) or None}
     recipe = Recipe(table.points, table.values, origin, expected, chosen, as_seed(rng), linear, flat, reading)

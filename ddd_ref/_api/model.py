@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.checks import truth_value
 from .._base.text import number, printable, some_of
 from .._geometry.registry import logger
 from .._model.held import Fitted, Joined, has_nan
@@ -115,23 +116,27 @@ class Model:
         self._tell(read, values)
         return values[:, 0] if self._flat else values
 
-    def assess(self, new: ArrayLike | Mapping[str, Any], *, progress: Progress | None = None) -> Prediction:
+    def assess(
+        self, new: ArrayLike | Mapping[str, Any], *, noise: bool = True, progress: Progress | None = None
+    ) -> Prediction:
         """Predict the outputs at new points, with an interval and an expected error for each.
 
         Parameters
         ----------
         new, progress
             As for ``predict``.
+        noise : bool, optional
+            If False, the interval and the error are about the function itself, and not about one more reading.
 
         Returns
         -------
         Prediction
             The arrays ``values``, ``low``, ``high``, ``error`` and ``supported``.
         """
-        points = (read := self._points(new)).points
+        points, noise = (read := self._points(new)).points, truth_value(noise, "noise")
         parts: list[Any] = [np.empty((len(points), len(self.outputs)), kind) for kind in (*[float] * 4, bool)]
         for block in _blocks(len(points), self._block, progress):
-            for whole, part in zip(parts, self._fitted.assess(points[block]), strict=True):
+            for whole, part in zip(parts, self._fitted.assess(points[block], noise), strict=True):
                 whole[block] = part
         self._tell(read, parts[0])
         return Prediction(*(part[:, 0] if self._flat else part for part in parts))

@@ -10,6 +10,7 @@ import numpy as np
 from .._base.archive import Archive, refusing_damage, write_archive
 from .._base.checks import Columns, thread_count
 from .._base.settings import Automatic, Execution
+from .._base.targets import as_target_error
 from .._geometry.registry import logger
 from .._model.held import Fitted, Joined
 from .._model.state import STATE, put_together, take_apart
@@ -55,6 +56,7 @@ class Recipe(NamedTuple):
             if name not in _RUNNING and not isinstance(value, Automatic)
         }
         options["discrete"] = discrete_names(options.get("discrete"), points.names)
+        options["target_error"] = as_target_error(options.get("target_error"))
         origin = self.origin._replace(place=Origin().place, labels=dict(self.origin.labels))
         return self._replace(points=points, values=values, origin=origin, options=options)
 

@@ -45,7 +45,7 @@ def read_table(
     own_rows: bool = False,
 ) -> tuple[FileSamples, Columns, ReadOptions]:
     options = ReadOptions(**given(arguments, ReadOptions))
-    samples = read_samples(arguments.file, options, groups, discrete, own_rows)
+    samples = read_samples(arguments.file, options, groups, discrete, own_rows, getattr(arguments, "sigma", None))
     with naming_lost_rows(samples):
         return (
             samples,

@@ -36,7 +36,9 @@ def check_target(target: Path, *sources: str) -> None:
 
 
 def _of_file(arguments: Namespace) -> tuple[Recipe, Callable[[], Fitted | Joined]]:
-    others = [flag for flag in ("inputs", "outputs", "log", "linear", "seed") if getattr(arguments, flag, None)]
+    others = [
+        flag for flag in ("inputs", "outputs", "log", "sigma", "linear", "seed") if getattr(arguments, flag, None)
+    ]
     for flag in [*given(arguments, TableSettings), *others]:
         raise InputError(f"{arguments.file} is fitted already, so --{flag.replace('_', '-')} does not apply to it")
     recipe, fitted = read_model(Path(arguments.file), arguments.threads)
@@ -53,7 +55,7 @@ def recipe_of(arguments: Namespace) -> tuple[Recipe, Callable[[], Fitted | Joine
     clocks = {name: clock for name in names if (clock := Clock.of(samples.units.get(name)))}
     expected = Expected(names, [], [], logged, samples.categories, clocks, samples.units)
     how = as_seed(arguments.seed), arguments.linear, len(values.names) == 1, dataclasses.asdict(reading)
-    recipe = Recipe(points, values, origin, expected, options, *how, samples.decimal)
+    recipe = Recipe(points, values, origin, expected, options | {"sigma": samples.sigma}, *how, samples.decimal)
 
     def fitted() -> Fitted | Joined:
         with naming_lost_rows(samples), progress_bar("trial", arguments.quiet) as progress:

@@ -84,8 +84,14 @@ def _add_diagnosis(parser: argparse.ArgumentParser, settings: type) -> None:
     _add_options(parser, "method", settings)
 
 
+def _add_noise(parser: argparse.ArgumentParser) -> None:
+    about = "state the error against the function itself, and not against one more reading"
+    parser.add_argument("--no-noise", dest="noise", action="store_false", help=about)
+
+
 def _add_model(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--linear", action="store_true", help="use the interpolant that the headline of run is about")
+    parser.add_argument("--sigma", metavar="A,B", help="the column of known standard errors, or one for each output")
     _add_options(parser, "reading", ReadOptions)
     _add_backend(_add_running(parser, trials=False))
     _add_options(parser, "method", TableSettings, ["groups", "discrete", "rescale", "merge_distance"])
@@ -129,6 +135,7 @@ def _build() -> argparse.ArgumentParser:
     sub.add_argument("file", metavar="FILE", help=f"a model's .ddd file, or a table: {_FILE}")
     sub.add_argument("--at", required=True, metavar="FILE", help="the new points, in any of these formats")
     sub.add_argument("--out", type=Path, metavar="FILE", help="write the new table here (default: standard output)")
+    _add_noise(sub)
     _add_model(sub)
 
     sub = command(diagnosing.demo, "diagnose real terrain, or simulation runs", "", "runs", "--out terrain")

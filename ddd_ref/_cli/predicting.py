@@ -78,7 +78,7 @@ def _spread(rows: FloatArray | BoolArray, filled: BoolArray) -> FloatArray:
 
 
 def _table_text(
-    fitted: Fitted | Joined, new: NewRows, cells: Cells, tally: Tally, progress: Callable[[int, int], None]
+    fitted: Fitted | Joined, new: NewRows, cells: Cells, tally: Tally, noise: bool, progress: Callable[[int, int], None]
 ) -> Iterator[str]:
     """The new table in blocks of rows. Each block is predicted, and counted in ``tally``, when it is asked for."""
     header = cells.header + _added_names(cells.header, tally.outputs)
@@ -87,7 +87,7 @@ def _table_text(
     while rows := list(itertools.islice(own, max(_BLOCK_CELLS // len(header), 1))):
         filled = np.array([bool(row) for row in rows])
         points = _spread(new.points[done:], filled)
-        found = Prediction(*fitted.assess(points))
+        found = Prediction(*fitted.assess(points, noise))
         tally.add(found, {k: _spread(values[done:], filled) for k, values in new.truths.items()})
         gaps = ((cause, _spread(holds[done:], filled) == 1) for cause, holds in new.gaps)
         causes.update(count_gaps(found.values, itertools.chain(gaps, fitted.gaps(points))))
@@ -126,7 +126,7 @@ def predict(arguments: Namespace) -> int:
             cells = cells._replace(delimiter="\t")
         tally = Tally(values.names, fitted.errors)
         with progress_bar("row", arguments.quiet) as progress:
-            _write(_table_text(fitted, new, cells, tally, progress), target)
+            _write(_table_text(fitted, new, cells, tally, arguments.noise, progress), target)
     if target is not None:
         print(json_text(tally.to_dict()).rstrip() if arguments.json else tally, flush=True)
         logger.info("Wrote %s", target)

@@ -13,7 +13,7 @@ from .._geometry.coordinates import sides
 from .._method.schedule import is_tiny
 from .._results.records import Effect, LeftOut, Noise
 from .._structure.layout import Layout, lay_out
-from .._structure.nearby import some_rows, tree_of
+from .._structure.nearby import kept_apart, means_by, some_rows, tree_of
 from ..protocol import FloatArray, InputError
 from .coordinates import Coordinates, Projection
 from .cross_validation import Estimate
@@ -118,19 +118,38 @@ def _is_small_factorial(layout: Layout) -> bool:
     return math.prod(len(np.unique(inputs.table.array[:, j])) for j in inputs.continuous + inputs.discrete) == size
 
 
-def fit_surrogate(layout: Layout, column: int, given: FloatArray, seed: int, cancelled: threading.Event) -> Surrogate:
-    """``given`` are the output's values at each of the table's rows, repeats included."""
+def _weighted_means(layout: Layout, given: FloatArray, sigma: FloatArray) -> tuple[FloatArray, ...]:
+    """Return each sample's mean weighted by precision, its repeats' distance from that, and its standard error."""
+    unit = kept_apart(layout.inputs.unit(layout.inputs.continuous), layout.inputs.cells())
+    samples = tree_of(unit[layout.rows]).query(unit)[1]
+    np.minimum.at(least := np.full(len(layout.points), np.inf), samples, sigma)
+    weights = np.divide(least[samples], sigma, out=np.ones(len(sigma)), where=sigma > 0) ** 2
+    means = np.bincount(samples, weights * given) / (total := np.bincount(samples, weights))
+    return means, np.sqrt(means_by(samples, (given - means[samples])[:, None] ** 2)[:, 0]), least / np.sqrt(total)
+
+
+def fit_surrogate(
+    layout: Layout,
+    column: int,
+    given: FloatArray,
+    seed: int,
+    cancelled: threading.Event,
+    sigma: FloatArray | None = None,
+) -> Surrogate:
+    """``given`` are the output's values at each of the table's rows, repeats included, and ``sigma`` their errors."""
     inputs, rows, values, groups, deviations = layout.inputs, layout.inputs.table.array, given, None, None
     if not _is_small_factorial(layout):
         rows, values = rows if layout.rows is None else rows[layout.rows], layout.values[:, column]
         groups = layout.groups.labels if layout.groups else layout.twins
-        if layout.replicates is not None and layout.replicates.deviation[column]:
+        if sigma is not None and layout.rows is not None:
+            values, deviations, sigma = _weighted_means(layout, given, sigma)
+        elif layout.replicates is not None and layout.replicates.deviation[column]:
             deviations = layout.replicates.local[:, column]
     logged = logged_inputs(rows, inputs.continuous, values, seed)
     coordinates = Coordinates.of(inputs, logged)
     features, dim = coordinates.features(rows), len(inputs.continuous)
     process = fit_process(
-        features, values, seed, continuous=dim, groups=groups, deviations=deviations, cancelled=cancelled
+        features, values, seed, continuous=dim, groups=groups, deviations=deviations, sigma=sigma, cancelled=cancelled
     )
     repeated, error = of_repeats(layout.replicates, column), process.error
     if repeated and error.estimate < repeated.estimate <= _SHARED_NOISE * error.estimate:

@@ -76,20 +76,20 @@ class Held(NamedTuple):
             found[asked] = coordinates.in_units(rows[asked], process.spread * gradient)
         return found
 
-    def _assessed(self, rows: FloatArray) -> Assessment:
+    def _assessed(self, rows: FloatArray, noise: bool) -> Assessment:
         """A point is not supported if the run that is nearest to it failed or was left out."""
         features = self.coordinates.features(rows).clip(-FARTHEST, FARTHEST)
-        found, gaps = self.predictor.process.assess_with_gaps(features, self.threads)
+        found, gaps = self.predictor.process.assess_with_gaps(features, self.threads, noise)
         if self.voids is None:
             return found
         return found._replace(supported=found.supported & (gaps <= self.voids.query(features)[0]))
 
-    def assess(self, rows: FloatArray) -> Assessment:
+    def assess(self, rows: FloatArray, noise: bool = True) -> Assessment:
         values, low, high, error = np.full((4, len(rows)), np.nan)
         smooth = Assessment(values, low, high, error, np.zeros(len(rows), bool))
         if (asked := self._can_answer(rows)).any():
             with one_blas_thread():
-                for whole, part in zip(smooth, self._assessed(rows[asked]), strict=True):
+                for whole, part in zip(smooth, self._assessed(rows[asked], noise), strict=True):
                     whole[asked] = part
         if self.linear is None:
             return smooth
@@ -160,9 +160,10 @@ class Fitted:
         found[..., self.sources] = np.stack([output.gradient(rows) for output in self.outputs], axis=1)
         return found
 
-    def assess(self, array: FloatArray) -> Assessment:
+    def assess(self, array: FloatArray, noise: bool = True) -> Assessment:
         rows = self._rows(array)
-        found = Assessment(*map(np.column_stack, zip(*(output.assess(rows) for output in self.outputs), strict=True)))
+        parts = [output.assess(rows, noise) for output in self.outputs]
+        found = Assessment(*map(np.column_stack, zip(*parts, strict=True)))
         if self.ties is not None:
             found.supported[self.ties.are_broken(rows)] = False
         return found
@@ -203,6 +204,6 @@ class Joined:
             whole[..., own] = part.gradient(array[:, own])
         return np.hstack(found)[:, self._order]
 
-    def assess(self, array: FloatArray) -> Assessment:
-        found = [part.assess(array[:, own]) for part, own in self._parts]
+    def assess(self, array: FloatArray, noise: bool = True) -> Assessment:
+        found = [part.assess(array[:, own], noise) for part, own in self._parts]
         return Assessment(*(np.hstack(same)[:, self._order] for same in zip(*found, strict=True)))

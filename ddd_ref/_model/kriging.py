@@ -32,7 +32,7 @@ class KrigingPrediction(NamedTuple):
     variance: FloatArray  # of the miss against a new sample, if the kernel were true
     near: FloatArray  # the mean squared standardised leave-one-out residual of the nearest rows, which would then be 1
     wide: FloatArray  # the same over more rows
-    scatter: FloatArray  # the variance that averaging repeats took out of those rows
+    scatter: FloatArray  # the mean of those rows' ``Samples.scatter``
     gap: FloatArray  # the distance to the nearest row
 
 
@@ -42,7 +42,12 @@ class Samples(NamedTuple):
     features: FloatArray
     values: FloatArray
     groups: IntArray | None = None
-    scatter: FloatArray | None = None  # the variance of the repeats about each value
+    scatter: FloatArray | None = None  # the variance of a reading that the nugget lacks: of repeats, and the known
+    known: FloatArray | None = None  # the known error variance of each value
+
+    def take(self, rows: IntArray | slice) -> "Samples":
+        """Return these rows, without their groups and scatter."""
+        return Samples(self.features[rows], self.values[rows], known=None if self.known is None else self.known[rows])
 
 
 class Patch(NamedTuple):
@@ -85,7 +90,7 @@ class Kriging:
 
     @functools.cached_property
     def patches(self) -> Patches:
-        return Patches(self.place, self._patch_size or _patch_size(len(self.place), self.axes))
+        return Patches(self.place, self._patch_size or _patch_size(len(self.place), self.axes), self.samples.known)
 
     @functools.cached_property
     def _mixing(self) -> FloatArray | None:
@@ -107,13 +112,13 @@ class Kriging:
         """Solve a patch for each line of rows, as in Algorithm 2.1 of Rasmussen and Williams (2006)."""
         from scipy.linalg.lapack import dpotrs
 
-        features = self.samples.features.take(rows.ravel(), axis=0)
+        features, known = self.samples.features.take(rows.ravel(), axis=0), self.samples.known
         residuals = self.samples.values[rows] - self.trend(features).reshape(rows.shape)
         all_columns = self._columns(features).reshape(*rows.shape, -1)
         for own, place, columns, values in zip(rows, self.place[rows], all_columns, residuals, strict=True):
             matrix = self.kernel.covariance(distances_between(place, place))
             matrix += columns @ columns.T
-            diagonal(matrix)[...] += self.kernel.nugget
+            diagonal(matrix)[...] += self.kernel.nugget + (0.0 if known is None else known[own])
             weights = dpotrs(factor := cholesky(matrix), values, lower=True)[0]
             whitening = whitening_of(factor) if whitened else _NOTHING
             precisions = np.einsum("ij,ij->j", whitening, whitening)

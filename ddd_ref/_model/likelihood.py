@@ -45,6 +45,7 @@ _STARTS = [  # the variances, and the factor on the scales
 class Batches(NamedTuple):
     features: FloatArray  # (batches, rows, features)
     values: FloatArray  # (batches, rows)
+    known: FloatArray | None = None  # the known error variance of each value
 
 
 class Prior(NamedTuple):
@@ -72,7 +73,7 @@ def typical(residuals: FloatArray) -> float:
 
 
 class _Likelihood:
-    """The likelihood of one kernel, whose variances are rescaled together to their best size."""
+    """The likelihood of one kernel, whose variances are rescaled together to their best size unless some are known."""
 
     def __init__(self, kernel: Kernel, batches: Batches, prior: Prior) -> None:
         from scipy.linalg.lapack import dpotrs
@@ -83,13 +84,15 @@ class _Likelihood:
         matrices = polynomial(kernel.variances[:NUGGET] @ MATERN, self.distances)
         matrices *= self.decay
         matrices += columns @ columns.swapaxes(1, 2)
-        diagonal(matrices)[...] += kernel.nugget
+        diagonal(matrices)[...] += kernel.nugget + (0.0 if batches.known is None else batches.known)
         self.factors = [cholesky(matrix) for matrix in matrices]
         solved = np.array([dpotrs(*pair, lower=True)[0] for pair in zip(self.factors, batches.values, strict=True)])
-        self.size = max(float((solved * batches.values).mean()), 1e-100)
+        self.misfit = max(float((solved * batches.values).mean()), 1e-100)
+        self.size = self.misfit if batches.known is None else 1.0
         self.kernel, self.solved = kernel._replace(variances=kernel.variances * self.size), solved / self.size
         self.precision, self.offset = _prior(kernel, prior, solved.size)
         self.cost = sum(float(np.log(factor.diagonal()).sum()) for factor in self.factors)
+        self.cost += solved.size * (self.misfit / self.size - 1) / 2
         self.cost += (solved.size * np.log(self.size) + self.offset @ self.precision @ self.offset) / 2
 
     def derivatives(self, warping: bool) -> tuple[FloatArray, FloatArray, float]:
@@ -175,6 +178,8 @@ def best_start(kernel: Kernel, batches: Batches, prior: Prior) -> Kernel:
     spacing = float(np.median(np.partition(distances_between(place, place), 1, axis=1)[:, 1]))
     scales = kernel.scales * max(_LEAST_SPACING / (spacing + 1e-9), 1.0)
     starts = [kernel._replace(scales=scales * factor, variances=np.array(own)) for own, factor in _STARTS]
+    if batches.known is not None:  # The best size has no closed form then, so one step is taken toward it.
+        starts = [own._replace(variances=own.variances * _Likelihood(own, batches, prior).misfit) for own in starts]
     return min([kernel, *starts], key=lambda start: _Likelihood(start, batches, prior).cost)
 
 

@@ -7,11 +7,10 @@ import numpy as np
 from .._results.records import Noise
 from .._structure.repeats import Replicates
 from .cross_validation import NORMAL_90, Estimate, pooled
-from .process import GaussianProcess
+from .process import ROUNDING, GaussianProcess
 from .trend.stepwise import EXACT
 
 _UNEVEN = 4.0  # The highest local level, over the lowest. Even noise gives up to about 3 by chance.
-ROUNDING = 1e-4  # of the output's spread. Less noise may be no more than the rounding of the stored numbers.
 _KERNEL_GAIN = 0.95  # A kernel has found something if it leaves less than this share of the trend's residuals.
 _KERNEL_CHANCE = 12.0  # Among n rows of pure noise, it lowers the logarithm of the error by up to this over n.
 _OUTLYING = 10.0  # times the 99th percentile of the squares. The few rows beyond that lie at a feature.

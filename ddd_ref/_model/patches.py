@@ -11,6 +11,7 @@ from ..protocol import FloatArray, IntArray
 _OWN_SHARE = 1 / 3  # of a patch's rows, at most, lie in its own cell
 _FAR_SHARE = 1 / 3  # of a patch's rows come from the sparser sets
 _THINNING = 6  # Each sparser set has about this many times fewer rows than the last.
+_PRECISE = 0.25  # A row with less than this share of the median error variance is worth reaching for.
 _BLENDED = 4  # the patches that a point may draw on
 # A weight ends this far from the nearest centre to the first that is not blended, in squared distance. Where the
 # patches are many, scattered points each solve their own, so a narrower overlap saves much time.
@@ -21,11 +22,11 @@ MANY_PATCHES = 2000
 class Patches:
     """A patch has ``size`` rows: those of a cell, the nearest others, and a few from each of some sparser sets.
 
-    The sparser sets are spread evenly, so they reach across gaps and past crowds. A table of at most ``size`` rows is
-    one patch.
+    The sparser sets are spread evenly, so they reach across gaps and past crowds. Where the rows' error variances are
+    ``known``, the precise rows are such a set too. A table of at most ``size`` rows is one patch.
     """
 
-    def __init__(self, place: FloatArray, size: int) -> None:
+    def __init__(self, place: FloatArray, size: int, known: FloatArray | None = None) -> None:
         self.size, self.count, self.tree = min(size, len(place)), 1, tree_of(place)
         if len(place) <= size:
             return
@@ -38,6 +39,8 @@ class Patches:
         depth = int(np.clip(np.log(len(place) / far) / np.log(_THINNING) + 0.5, 1, far // 8))
         sets = [cells.spread(len(place) // _THINNING ** (level + 1)) for level in range(depth)]
         self._sparse = [(rows, tree_of(place[rows]), min(far // depth, len(rows))) for rows in sets]
+        if known is not None and len(rows := np.flatnonzero(known < _PRECISE * np.median(known))):
+            self._sparse.insert(0, (rows, tree_of(place[rows]), min(far, len(rows))))
 
     def rows(self, patches: IntArray) -> IntArray:
         """Return a line of rows for each of these patches."""

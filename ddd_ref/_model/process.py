@@ -18,6 +18,8 @@ from .spline import spline_if_better
 _LEFT_OUT = 1500  # rows, which give the error to about 4%
 _PROBES, _GROUP_TESTS = 256, 128
 _AREA_INPUTS = 4  # In more, the probes hardly find the sampled area, and a new row lies as a left-out one does.
+ROUNDING = 1e-4  # of the output's spread. Less noise may be no more than the rounding of the stored numbers.
+_SURE_NUGGET = 0.5  # A nugget with a larger relative standard error may as well be 0.
 FARTHEST = 1e6  # Points beyond this many times the inputs' range are moved in to it, so that nothing overflows.
 
 
@@ -52,16 +54,31 @@ class GaussianProcess(NamedTuple):
     group_error: float | None  # the root mean square miss of rows whose whole group is left out
     error: Estimate  # at a new row like the table's
 
+    def _of_function(self, variance: FloatArray, kriging_variance: FloatArray) -> FloatArray:
+        """Return an expected squared miss without the noise, but for what fitting took up of that.
+
+        The nugget is noise if it is surely above rounding. Beside known errors, it counts as the function's own.
+        """
+        nugget, known, optimism = self.kriging.kernel.nugget, self.kriging.samples.known, self.selection.optimism
+        if known is not None:
+            return variance + (optimism - 1) / np.mean(1 / (known + 1e-100))
+        is_noise = self.selection.kernel_fit.nugget_error < _SURE_NUGGET and nugget > ROUNDING**2
+        return variance * (1 - is_noise * nugget / optimism / kriging_variance)
+
     def predict(self, features: FloatArray, threads: int = 1) -> FloatArray:
         return self.origin + self.spread * self.kriging.predict(features.clip(-FARTHEST, FARTHEST), threads)
 
     def assess(self, features: FloatArray, threads: int = 1) -> Assessment:
         return self.assess_with_gaps(features, threads)[0]
 
-    def assess_with_gaps(self, features: FloatArray, threads: int = 1) -> tuple[Assessment, FloatArray]:
-        """Also return each point's distance from the nearest row."""
+    def assess_with_gaps(
+        self, features: FloatArray, threads: int = 1, noise: bool = True
+    ) -> tuple[Assessment, FloatArray]:
+        """Also return each point's distance from the nearest row. Without ``noise``, it is about the function."""
         found = self.kriging.assess(features := features.clip(-FARTHEST, FARTHEST), threads)
         variance, width = self.calibration(found)
+        if not noise:
+            variance, found = self._of_function(variance, found.variance), found._replace(scatter=0 * found.scatter)
         variance += self.kriging.trend.held_back(features) ** 2
         values, error = self.origin + self.spread * found.values, self.spread * np.sqrt(variance + found.scatter)
         half = self.spread * np.sqrt(width**2 * variance + NORMAL_90**2 * found.scatter)
@@ -85,6 +102,7 @@ def fit_process(
     continuous: int | None = None,
     groups: IntArray | None = None,
     deviations: FloatArray | None = None,
+    sigma: FloatArray | None = None,
     cancelled: threading.Event | None = None,
 ) -> GaussianProcess:
     """Fit one output.
@@ -98,6 +116,8 @@ def fit_process(
         Lines, holes or runs. Each counts as one observation, and is also left out whole.
     deviations : (n,) array, optional
         The root mean square distance from each value of the repeats that it is the mean of.
+    sigma : (n,) array, optional
+        The known standard error of each value.
     cancelled : threading.Event, optional
         Once it is set, the next step raises ``concurrent.futures.CancelledError``.
     """
@@ -109,6 +129,10 @@ def fit_process(
     (size, count), rng = features.shape, stream(seed, "model")
     values, origin, spread = standardised(values)
     samples = Samples(features, values, groups, None if deviations is None else (deviations / (spread or 1.0)) ** 2)
+    scatter = 0.0 if samples.scatter is None else samples.scatter
+    if sigma is not None:
+        known = (sigma / (spread or 1.0)).clip(max=FARTHEST) ** 2
+        samples = samples._replace(scatter=scatter + known, known=known)
     dim = count if continuous is None else continuous
     selection = select(samples, groups is None and dim == count, seed, check)
     kriging = spline_if_better(Kriging(selection.kernel_fit.kernel, selection.mean, samples))
@@ -128,7 +152,7 @@ def fit_process(
         inside = probes[in_sampled_area(features[:, :dim], probes[:, :dim])]
         reach = np.linalg.norm(inside - features[matching_split(kriging, inside).rows], axis=1).max(initial=reach)
     squares = (selection.optimism * left_out.misses) ** 2
-    squares += 0.0 if samples.scatter is None else samples.scatter.mean()
+    squares += np.mean(scatter)
     return GaussianProcess(
         origin,
         spread,

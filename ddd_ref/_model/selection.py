@@ -22,6 +22,7 @@ _CROWD_HALVINGS = 6  # One row stands for all in a cell, of 2**6 times as many a
 _TREND_ROWS, _MOST_ROWS, _RUNS = 1500, 50_000, 25
 _SEARCHED_ROWS, _ONE_BATCH = 800, 250  # A table of no more than the latter is searched whole.
 _BATCH_ROWS, _TURN_ROWS = (100, 200), (400, 1000)  # in few features and in more
+_UNEVEN = 25.0  # A trend weighs all rows alike, so known variances that differ by more would spoil it.
 _FEWEST_ROWS = 5  # for a kernel
 _IDLE = 0.1  # The scale at which a feature starts if the trend does without it.
 _MOST_WARPED = 20  # features
@@ -90,9 +91,9 @@ def _rough_features(features: FloatArray, residuals: FloatArray) -> set[int]:
     return set(best) if left(best) < _LITTLE_LEFT**2 * residuals.var() else set()
 
 
-def _batch_rows(place: FloatArray, size: int, rng: np.random.Generator) -> IntArray:
+def _batch_rows(place: FloatArray, size: int, known: FloatArray | None, rng: np.random.Generator) -> IntArray:
     """Return patches like those that will predict. Half are drawn by the rows that they hold, and half by volume."""
-    patches, count = Patches(place, size), min(_SEARCHED_ROWS // size, -(-len(place) // size))
+    patches, count = Patches(place, size, known), min(_SEARCHED_ROWS // size, -(-len(place) // size))
     by_volume = rng.choice(Cells(place).spread(4 * count), count // 2, replace=False)
     homes = patches.home(np.concatenate([by_volume, rng.choice(len(place), min(4 * count, len(place)), False)]))
     return patches.rows(np.array(list(dict.fromkeys(homes.tolist()))[:count]))
@@ -119,6 +120,7 @@ class _Search:
 
     def __init__(self, samples: Samples, used: set[int], rng: np.random.Generator, check: Callable[[], None]) -> None:
         (size, count), self.features, self.check = samples.features.shape, samples.features, check
+        self.samples = samples
         self.start, self.warping, self.is_wide = first_kernel(count, used), count <= _MOST_WARPED, count > FEW_AXES
         # With few rows for each feature, scales that are free to differ would fit the noise.
         apart = 1.5 * min(1.0, np.sqrt(min(size, _SEARCHED_ROWS) / (30 * count)))
@@ -127,15 +129,16 @@ class _Search:
         self.plain = self.fit(self.start, samples.values, 16)
         if size > _ONE_BATCH:
             kernel, place = self.plain.kernel, self.plain.kernel.coordinates(self.features)
-            self.rows = _batch_rows(place, _BATCH_ROWS[effective_axes(place) > FEW_AXES], rng)
+            self.rows = _batch_rows(place, _BATCH_ROWS[effective_axes(place) > FEW_AXES], samples.known, rng)
             self.plain = self.fit(
                 kernel._replace(variances=kernel.variances + 1e-2 * kernel.nugget), samples.values, 10
             )
 
-    def fit(self, kernel: Kernel, values: FloatArray, steps: int, warping: bool = True) -> KernelFit:
+    def fit(self, kernel: Kernel, values: FloatArray, steps: int, warping: bool = True, unit: float = 1.0) -> KernelFit:
         self.check()
         prior = self.prior if kernel.axes is None else Prior(kernel.scales, self.prior.apart)
-        batches = Batches(self.features[self.rows], values[self.rows])
+        known = None if self.samples.known is None else self.samples.known[self.rows] / unit**2
+        batches = Batches(self.features[self.rows], values[self.rows], known)
         kernel = best_start(kernel, batches, prior) if steps > 3 and np.ptp(batches.values) else kernel
         return maximise_likelihood(kernel, batches, prior, steps, warping and self.warping)
 
@@ -147,7 +150,7 @@ class _Search:
         """Return the fit with turned axes, if that raises the likelihood enough."""
         count, size = self.features.shape[1], min(_TURN_ROWS[self.is_wide], len(values))
         for _ in range(_MOST_TURNS if count > 1 else 0):
-            turned = self.fit(_turned(best.kernel, Samples(self.features[:size], values[:size])), values, 3)
+            turned = self.fit(_turned(best.kernel, self.samples.take(slice(size))), values, 3)
             # Each direction that matters has a free weight for each other feature.
             share = turned.kernel.scales**2 / (turned.kernel.scales**2).sum()
             directions = min(float(np.exp(-share @ np.log(share))), count / 2)
@@ -178,13 +181,15 @@ def _with_trend(search: _Search, trend_fit: TrendFit, samples: Samples, rival: K
     (trend, error, marginal), fitted = trend_fit, samples.features[:_TREND_ROWS]
     residuals, penalty = samples.values - trend(samples.features), _SELECTION * (len(trend.terms) - 1) / len(fitted)
     if len(residuals) > WHOLE_ROWS:  # Patches do not fit the trend again, so a row that it rests on shows no miss.
+        if samples.known is not None and samples.known.max() > _UNEVEN * samples.known.min():
+            return None
         leverages = (np.linalg.qr(trend.columns(fitted))[0] ** 2).sum(axis=1).clip(max=1 - 1e-6)
         own = residuals[: len(fitted)]
         penalty = max(penalty, np.log(np.linalg.norm(own / (1 - leverages)) / (np.linalg.norm(own) + 1e-300) + 1e-300))
     if typical(residuals[search.rows]) * np.exp(penalty) > _HOPELESS * rival.error:
         return None
     scale = max(error, EXACT)
-    fit = search.fit(search.start, rounded(residuals / scale), 12)
+    fit = search.fit(search.start, rounded(residuals / scale), 12, unit=scale)
     kernel = fit.kernel._replace(variances=fit.kernel.variances * scale**2)
     fit = fit._replace(kernel=kernel, cost=fit.cost + search.rows.size * np.log(scale), error=fit.error * scale)
     is_better = search.score(fit) + penalty < search.score(rival) - _TREND_GAIN
@@ -233,8 +238,8 @@ def select(samples: Samples, seeks_directions: bool, seed: int, check: Callable[
         kernel = kernel._replace(variances=kernel.variances * (trend_fit.error**2 + 1e-40))
         return Selection(KernelFit(kernel, 0.0, 0.0, 1.0, 0.0), trend_fit.trend, trend_fit, None, 1.0)
 
-    samples = Samples(samples.features[rows], samples.values[rows])
-    searched = Samples(rounded(samples.features), rounded(samples.values))
+    samples = samples.take(rows)
+    searched = samples._replace(features=rounded(samples.features), values=rounded(samples.values))
     search = _Search(searched, features_of(trend_fit.trend.terms), rng, check)
     residuals = samples.values[: len(some)] - trend_fit.trend(samples.features[: len(some)])
     may_be_rough = count > 2 and len(rows) > _ONE_BATCH and search.plain.error > _LITTLE_LEFT * typical(residuals)

@@ -18,7 +18,7 @@ from .._model.interpolant import Interpolant
 from .._model.ties import Ties
 from .._results.records import ModelError
 from .._structure.nearby import tree_of
-from ..protocol import Backend, InputError
+from ..protocol import Backend, FloatArray, InputError
 from .modelling import FittedOutput, Modeller
 from .tables import Origin, Table, answer_table, laid_out, notes_of
 
@@ -55,10 +55,10 @@ def _modeller(table: Table) -> Modeller:
     return Modeller(schedule.settings, schedule.seed, thread_count(table.execution.threads), threading.Event())
 
 
-def _smooth_models(table: Table) -> _Found:
+def _smooth_models(table: Table, sigma: FloatArray | None) -> _Found:
     report = table.execution.progress or (lambda done, total: None)
     report(1, 2)  # Without trials, the steps are the layout and the models.
-    fits = _modeller(table).fit_table(table.view.layout, table.values.array)
+    fits = _modeller(table)._replace(sigma=sigma).fit_table(table.view.layout, table.values.array)
     report(2, 2)
     return [_smooth(table, fitted) for fitted in fits], fits
 
@@ -132,7 +132,10 @@ def fit_columns(
     origin: Origin | None = None,
     linear: bool = False,
 ) -> Fitted:
-    """The arguments are those of ``diagnose_columns``. Only the choice of the linear interpolant takes trials."""
+    """The arguments are those of ``diagnose_columns``, with the further option ``sigma``, shaped as the values."""
+    sigma = (options := dict(options)).pop("sigma", None)
+    if linear and sigma is not None:
+        raise InputError("the linear interpolant passes through every row, so it cannot use sigma; leave out either")
     try:
         table = laid_out(points, values, rng, options, origin)
     except TooFewSamples as error:
@@ -142,4 +145,4 @@ def fit_columns(
         return _fitted(table, points.names, *found)
     if backend != "auto":
         get_backend(backend)  # The smooth model needs no mesh, but a misspelt name is still an error.
-    return _fitted(table, points.names, *_smooth_models(table))
+    return _fitted(table, points.names, *_smooth_models(table, sigma))

@@ -31,14 +31,15 @@ class FittedOutput(NamedTuple):
     suspects: IntArray = _NO_ROWS
 
 
-def _confirmed(fitted: FittedOutput, rows: FloatArray, values: FloatArray) -> IntArray:
+def _confirmed(fitted: FittedOutput, rows: FloatArray, values: FloatArray, sigma: FloatArray | None) -> IntArray:
     """Return the suspects that the model without them misses by far, if they add more to its error than all others."""
     process, suspects = fitted.surrogate.process, fitted.suspects
     features = fitted.surrogate.coordinates.features(rows[suspects])
     with one_blas_thread():
         found = process.assess(np.nan_to_num(features))
     misses, worst = np.abs(found.values - values[suspects]), process.spread * np.abs(process.left_out.misses).max()
-    is_far = misses > np.maximum(_BEYOND_EXPECTED * found.error, _BEYOND_OTHERS * worst)
+    expected = found.error if sigma is None else np.maximum(found.error, sigma[suspects])
+    is_far = misses > np.maximum(_BEYOND_EXPECTED * expected, _BEYOND_OTHERS * worst)
     carries = math.hypot(*misses[is_far]) / math.sqrt(len(values)) > process.error.estimate
     return suspects[is_far & carries]
 
@@ -48,11 +49,16 @@ class Modeller(NamedTuple):
     seed: int
     threads: int
     cancelled: threading.Event
+    sigma: FloatArray | None = None  # the known standard error of each of the table's values
+
+    def _sigma(self, column: int) -> FloatArray | None:
+        return None if self.sigma is None else self.sigma[:, column]
 
     def fit(self, layout: Layout, values: FloatArray, columns: list[int]) -> list[FittedOutput]:
         def one(at: int) -> FittedOutput:
             k = columns[at]
-            return FittedOutput(fit_surrogate(layout, k, values[:, k], self.seed, self.cancelled), layout, values, k)
+            surrogate = fit_surrogate(layout, k, values[:, k], self.seed, self.cancelled, self._sigma(k))
+            return FittedOutput(surrogate, layout, values, k)
 
         with one_blas_thread():
             return interruptible(lambda: on_threads(one, len(columns), self.threads), self.cancelled)
@@ -69,7 +75,8 @@ class Modeller(NamedTuple):
             raise
         except InputError:  # Without those rows the points are flat, so they are no accident.
             return {}
-        fits = self.fit(clean, rest, [*range(len(rows))])
+        sigma = None if self.sigma is None else np.delete(self.sigma[:, list(rows)], dropped, axis=0)
+        fits = self._replace(sigma=sigma).fit(clean, rest, [*range(len(rows))])
         return {k: fitted._replace(suspects=own) for (k, own), fitted in zip(rows.items(), fits, strict=True)}
 
     def fit_table(self, layout: Layout, values: FloatArray) -> list[FittedOutput]:
@@ -78,7 +85,9 @@ class Modeller(NamedTuple):
         far = find_suspects(layout.inputs, values, stream(self.seed, "suspects"))
         nominated = {k: np.union1d(own, strays) for k, own in enumerate(far) if len(own) or len(strays)}
         fits = self._without(nominated, layout, values)
-        confirmed = {k: np.union1d(_confirmed(fitted, rows, values[:, k]), strays) for k, fitted in fits.items()}
+        confirmed = {
+            k: np.union1d(_confirmed(fitted, rows, values[:, k], self._sigma(k)), strays) for k, fitted in fits.items()
+        }
         if any(len(confirmed[k]) < len(nominated[k]) for k in fits):
             fits = self._without({k: own for k, own in confirmed.items() if len(own)}, layout, values)
         others = [k for k in range(values.shape[1]) if k not in fits]

@@ -41,6 +41,8 @@ def _part(whole: _Part, outputs: list[int], kept: BoolArray) -> _Part:
     if isinstance(wanted := as_target_error(options.get("target_error")), list | dict):
         entries = [entries_of(wanted, values.names)[k] for k in outputs]
         options = options | {"target_error": entries if any(entries) else None}
+    if options.get("sigma") is not None:
+        options = options | {"sigma": options["sigma"][rows][:, outputs]}
     origin = origin._replace(
         rows=rows if origin.rows is None else origin.rows[rows],
         dropped=origin.dropped + len(failed),

@@ -99,10 +99,11 @@ class SampleOptions(ReadOptions):
 
     groups: str | None = None
     discrete: str | None = None
+    sigma: str | None = None
 
     @property
     def named(self) -> list[str]:
-        return super().named + _names(self.groups, self.discrete)
+        return super().named + _names(self.groups, self.discrete, self.sigma)
 
 
 def _names(*lists: str | None) -> list[str]:

@@ -21,6 +21,7 @@ class Roles:
     discrete: list[int]
     logged: list[int]
     groups: int | None
+    sigma: list[int]
 
 
 def choose_roles(table: Table, objections: dict[int, str], options: SampleOptions) -> Roles:
@@ -35,7 +36,10 @@ def choose_roles(table: Table, objections: dict[int, str], options: SampleOption
     for flag, chosen in [("--inputs", inputs), ("--discrete", switches), ("--groups", grouping)]:
         if both := [names[j] for j in chosen if j in outputs]:
             raise InputError(f"Column {quoted(both[0])} is in both {flag} and --outputs.")
-    taken = inputs + outputs + switches + grouping
+    sigma = find_columns(table, options.sigma, "--sigma")
+    if both := [names[j] for j in sigma if j in inputs + outputs + switches + grouping]:
+        raise InputError(f"Column {quoted(both[0])} is in --sigma, and so can have no other use.")
+    taken = inputs + outputs + switches + grouping + sigma
     # Any column might have been a default, had it been calculated.
     for j in taken if inputs and outputs else range(len(names)):
         check_calculated(table, j, names[j])
@@ -59,7 +63,7 @@ def choose_roles(table: Table, objections: dict[int, str], options: SampleOption
             "--inputs and --outputs choose otherwise."
         )
     logged = _logged(table, inputs, inputs + outputs, options)
-    return Roles(inputs, outputs, switches, logged, grouping[0] if grouping else None)
+    return Roles(inputs, outputs, switches, logged, grouping[0] if grouping else None, sigma)
 
 
 def _stated_inputs(table: Table, taken: list[int], objections: dict[int, str]) -> list[int]:

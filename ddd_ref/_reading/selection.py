@@ -16,6 +16,7 @@ from .matching import two_spellings
 from .new_cells import spelling_of
 from .read_options import ReadOptions, SampleOptions
 from .roles import Roles, choose_roles
+from .sigma import sigma_in
 from .source import blamed_on, opened, table_in
 from .table import Table, Unit, counted, listed, quoted
 from .values import (
@@ -71,6 +72,8 @@ class FileSamples:
         What the file declares about each input and output, by its name before ``log``.
     decimal : str or None
         The file's decimal mark, if it shows one.
+    sigma : (n, k) array or None
+        The standard error of each value, if columns are named for that.
     """
 
     points: FloatArray
@@ -91,10 +94,16 @@ class FileSamples:
     failed: FloatArray | None = None
     units: dict[str, Unit] = field(default_factory=dict)
     decimal: str | None = None
+    sigma: FloatArray | None = None
 
 
 def read_samples(
-    source: str, options: ReadOptions, groups: str | None = None, discrete: str | None = None, own_rows: bool = False
+    source: str,
+    options: ReadOptions,
+    groups: str | None = None,
+    discrete: str | None = None,
+    own_rows: bool = False,
+    sigma: str | None = None,
 ) -> FileSamples:
     """Read the samples in a file, or in standard input for "-". Every failure is an ``InputError``.
 
@@ -102,7 +111,7 @@ def read_samples(
     if they hold text. With ``own_rows``, a row is kept if it has any of the outputs.
     """
     with blamed_on(source), opened(source) as stream:
-        options = SampleOptions(**asdict(options), groups=groups, discrete=discrete)
+        options = SampleOptions(**asdict(options), groups=groups, discrete=discrete, sigma=sigma)
         table = table_in(stream, options)
         names = column_names(table)
         objections = {j: reason for j in range(len(names)) if (reason := objection(table, j))}
@@ -112,7 +121,7 @@ def read_samples(
         unused = [
             j
             for j, c in enumerate(table.columns)
-            if j not in [*used, roles.groups] and (c.name.strip() or not c.is_empty)
+            if j not in [*used, roles.groups, *roles.sigma] and (c.name.strip() or not c.is_empty)
         ]
         notes = table.notes + [
             f"Column {quoted(names[j])} is not used: {objections[j]}." for j in unused if j in objections
@@ -167,6 +176,7 @@ def read_samples(
             failed=None if why_dropped is None else _failed_runs(table, roles, kept, categories, options),
             units={names[j]: table.columns[j].unit for j in used},
             decimal=table.decimal,
+            sigma=sigma_in(table, roles, kept, values, options) if roles.sigma else None,
         )
 
 
