@@ -4,6 +4,7 @@ The Delaunay density diagnostic of Gillette and Kur. Start with ``diagnose``, an
 """
 
 from ._api.fitting import fit
+from ._api.grid import Grid
 from ._api.interpolation import convergence, interpolate
 from ._api.model import Model
 from ._api.on_functions import diagnose_function
@@ -46,6 +47,7 @@ __all__ = [
     "Diagnosis",
     "Effect",
     "Forecast",
+    "Grid",
     "InputError",
     "Interpolation",
     "LeftOut",

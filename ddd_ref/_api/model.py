@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.checks import truth_value
+from .._base.targets import TargetError
 from .._base.text import number, printable, some_of
 from .._geometry.registry import logger
 from .._model.held import Fitted, Joined, has_nan
@@ -19,6 +20,8 @@ from .._results.gaps import count_gaps, gap_notices
 from .._results.prediction import Prediction
 from .._results.records import ModelError
 from ..protocol import FloatArray, InputError
+from .grid import Grid
+from .gridding import Gridder
 from .recipe import Recipe, read_model, write_model
 
 Progress = Callable[[int, int], object]
@@ -166,6 +169,49 @@ class Model:
         found[is_lost := np.isnan(found[..., self._expected.needed]).all(axis=2)] = np.nan
         self._tell(read, np.where(is_lost, np.nan, 0.0))
         return found[:, 0] if self._flat else found
+
+    def grid(
+        self,
+        *,
+        spacing: ArrayLike | None = None,
+        bounds: ArrayLike | Mapping[str, ArrayLike] | None = None,
+        target_error: TargetError = None,
+        norm: float = 2.0,
+        noise: bool = True,
+        progress: Progress | None = None,
+    ) -> Grid:
+        """Predict on a rectangular grid, for a map or a lookup table. A discrete input has a node at each level.
+
+        Parameters
+        ----------
+        spacing : float or array_like, optional
+            One step for all continuous inputs, or one for each. By default the steps are as fine as the data.
+        bounds : array_like or dict, optional
+            A pair for all inputs, one for each, or pairs by name. A pair of equal ends holds an input at that value.
+            An input without a pair keeps the range of its samples.
+        target_error, norm : optional
+            As for ``diagnose``. In place of a spacing, find few uneven breakpoints between which multilinear
+            interpolation is so close to the function, wherever the data support the model. Its own error counts too.
+        noise, progress
+            As for ``assess``.
+
+        Returns
+        -------
+        Grid
+
+        Raises
+        ------
+        InputError
+            If the data cannot meet the target, or the grid would be too large.
+        """
+        if spacing is not None and target_error is not None:
+            raise InputError("give a grid either a spacing or a target_error, not both")
+        gridder = Gridder(self._recipe, self._fitted, self._expected, bounds)
+        if target_error is not None:
+            axes = gridder.for_target(target_error, norm)
+        else:
+            axes = gridder.as_fine_as_the_data() if spacing is None else gridder.at_spacing(spacing)
+        return gridder.grid(axes, noise, progress)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to a file, whole or not at all. The file contains the table that was fitted."""

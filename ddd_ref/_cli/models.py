@@ -1,15 +1,17 @@
-"""Where the commands get their model from, and the command ``fit``."""
+"""Where the commands get their model from, and the commands ``fit`` and ``grid``."""
 
 import dataclasses
 from argparse import Namespace
 from collections.abc import Callable
 from pathlib import Path
 
+from .._api.grid import writer_for
 from .._api.model import Model
 from .._api.recipe import Recipe, read_model
 from .._base.files import writable_folder
 from .._base.seeds import as_seed
 from .._base.settings import TableSettings
+from .._base.targets import parse_target_error
 from .._base.text import number, printable
 from .._geometry.registry import logger
 from .._model.held import Fitted, Joined
@@ -20,6 +22,7 @@ from .._results.result import json_text
 from ..protocol import InputError
 from .arguments import given, naming_lost_rows
 from .console import progress_bar
+from .ranges import numbers, table_ranges
 from .tables import file_table, flag_options
 
 _SUFFIX = ".ddd"
@@ -85,4 +88,27 @@ def fit(arguments: Namespace) -> int:
         for name, error in errors:
             print(printable(f"The model of {name!r} has an error of {number(error.estimate)} at a new row."))
     logger.info("Wrote %s, which contains the table.", arguments.out)
+    return 0
+
+
+def grid(arguments: Namespace) -> int:
+    writer_for(arguments.out, arguments.crs)
+    check_target(arguments.out, arguments.file)
+    options = {
+        "spacing": arguments.spacing and numbers(arguments.spacing, "--spacing", "50 or 0.1,20", 1)[:, 0].tolist(),
+        "bounds": arguments.box and table_ranges(arguments.box),
+        "target_error": arguments.target and parse_target_error(arguments.target),
+    }
+    model = model_of(arguments)
+    with progress_bar("node", arguments.quiet) as progress:
+        found = model.grid(**options, norm=arguments.power, noise=arguments.noise, progress=progress)
+    found.save(arguments.out, crs=arguments.crs)
+    shape, share = [len(axis) for axis in found.axes], float(found.supported.mean())
+    if arguments.json:
+        print(
+            json_text({"inputs": found.inputs, "outputs": found.outputs, "shape": shape, "supported": share}).rstrip()
+        )
+    else:
+        print(f"{repr(found)[1:-1]}. The data support {share:.0%} of it.")
+    logger.info("Wrote %s", arguments.out)
     return 0

@@ -138,6 +138,23 @@ def _build() -> argparse.ArgumentParser:
     _add_noise(sub)
     _add_model(sub)
 
+    sub = command(
+        models.grid,
+        "write a model's map or lookup table",
+        "survey.csv --out map.tif --spacing 50 --crs EPSG:32611",
+        "wing.ddd --out table.csv --target-error 0.01 --norm inf",
+    )
+    sub.add_argument("file", metavar="FILE", help=f"a model's .ddd file, or a table: {_FILE}")
+    sub.add_argument("--out", type=Path, required=True, metavar="FILE", help="a .tif, .nc or .csv file")
+    sub.add_argument("--spacing", metavar="H,...", help="one step, or one for each input (default: as the data's)")
+    about = "one range for all inputs, one each, or NAME=LOW:HIGH for some (default: those of the samples)"
+    sub.add_argument("--bounds", dest="box", metavar="LOW:HIGH,...", help=about)
+    sub.add_argument("--target-error", dest="target", metavar="E", help="find few breakpoints that meet this error")
+    sub.add_argument("--norm", dest="power", type=float, default=2.0, metavar="P", help="the target's, up to inf")
+    sub.add_argument("--crs", metavar="CODE", help="the projection, such as EPSG:32611 (default: the file's own)")
+    _add_noise(sub)
+    _add_model(sub)
+
     sub = command(diagnosing.demo, "diagnose real terrain, or simulation runs", "", "runs", "--out terrain")
     sub.add_argument(
         "case",

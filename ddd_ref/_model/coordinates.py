@@ -14,6 +14,11 @@ _SAVED_DIGITS = 1e-5  # of an input's size. A level may have been saved to six d
 _NEAR_A_LEVEL = 1e-3  # of the least step between levels, which is what limits the above for levels far from 0
 
 
+def without_logarithm(logs: FloatArray) -> FloatArray:
+    """Return the numbers as they were typed, without what rounding did to them on the way there and back."""
+    return np.array([float(f"{number:.14g}") for number in np.exp(logs)])
+
+
 class Coordinates(NamedTuple):
     """Maps each continuous input to the unit interval, after any logarithm, and each discrete one to a code."""
 
@@ -42,6 +47,13 @@ class Coordinates(NamedTuple):
         by_column(np.subtract, unit, self.box[:, 0])
         by_column(np.divide, unit, sides(self.box))
         return unit
+
+    def sampled(self, column: int) -> tuple[bool, FloatArray]:
+        """Return whether an input is discrete, and its levels or else its two ends."""
+        if column in self.discrete:
+            return True, self.levels[self.discrete.index(column)]
+        ends = self.box[self.continuous.index(column)]
+        return False, without_logarithm(ends) if column in self.logged else ends
 
     def snap(self, rows: FloatArray) -> None:
         """Move each value of a discrete input that is within rounding of a level onto it."""

@@ -24,6 +24,11 @@ def has_nan(values: FloatArray) -> bool:
     return math.isnan(values.item()) if values.size == 1 else bool(np.isnan(values).any())
 
 
+def _united(sampled: list[tuple[bool, FloatArray]]) -> tuple[bool, FloatArray]:
+    values = np.unique(np.concatenate([own for _, own in sampled]))
+    return (True, values) if any(is_discrete for is_discrete, _ in sampled) else (False, values[[0, -1]])
+
+
 class Linear(NamedTuple):
     """The interpolant of one output's headline. Without a ``projection`` its mesh is in all inputs, as they are."""
 
@@ -122,6 +127,11 @@ class Fitted:
         """The inputs that may be absent. Where they are given, they bear on ``supported`` alone."""
         return [] if self.ties is None else self.sources[self.ties.columns].tolist()
 
+    def sampled(self, column: int) -> tuple[bool, FloatArray]:
+        """Return whether a needed input is discrete, and its levels or else its two ends."""
+        j, found = self.sources.tolist().index(column), [output.coordinates for output in self.outputs]
+        return _united([own.sampled(j) for own in found])
+
     def _rows(self, array: FloatArray) -> FloatArray:
         rows = array.take(self.sources, axis=1)
         for j, start in self.longitudes.items():
@@ -190,6 +200,9 @@ class Joined:
         self.optional = sorted({own[j] for part, own in self._parts for j in part.optional} - set(self.needed))
         errors = [error for part in parts for error in part.errors]
         self.errors = [errors[k] for k in self._order]
+
+    def sampled(self, column: int) -> tuple[bool, FloatArray]:
+        return _united([part.sampled(j) for part, own in self._parts for j in part.needed if own[j] == column])
 
     def gaps(self, array: FloatArray) -> Iterator[Gap]:
         for part, own in self._parts:

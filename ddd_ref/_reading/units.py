@@ -90,6 +90,18 @@ def _projection_name(crs: str) -> str:
     return repr(found[1] if (found := re.search(r'\["([^"]+)"', crs)) and found[1] != "unknown" else crs[:300])
 
 
+def known_projection(text: str) -> Any:
+    """Return rasterio's form of a code or of well-known text, or None. Its reader of any text would open files too."""
+    import rasterio
+
+    try:
+        with rasterio.Env(PROJ_NETWORK="OFF"):
+            read = rasterio.crs.CRS
+            return read.from_epsg(text[5:]) if text[:5].upper() == "EPSG:" else read.from_wkt(text)
+    except (ValueError, OverflowError):
+        return None
+
+
 def _reprojected(x: FloatArray, y: FloatArray, given: str, wanted: str) -> FloatArray | None:
     """None if rasterio is not installed, or does not know a projection or the way between them."""
     try:
@@ -97,11 +109,8 @@ def _reprojected(x: FloatArray, y: FloatArray, given: str, wanted: str) -> Float
         import rasterio.warp
 
         with rasterio.Env(PROJ_NETWORK="OFF"):
-            # Its reader of any text would also open a file or an address that the text names.
-            read = rasterio.crs.CRS
-            old, new = (
-                read.from_epsg(crs[5:]) if crs[:5] == "EPSG:" else read.from_wkt(crs) for crs in (given, wanted)
-            )
+            if (old := known_projection(given)) is None or (new := known_projection(wanted)) is None:
+                return None
             moved, known = np.array([x, y]), np.isfinite(x) & np.isfinite(y)
             if old != new:
                 moved[:, known] = rasterio.warp.transform(old, new, x[known], y[known])
