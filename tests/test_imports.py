@@ -28,6 +28,7 @@ HEAVY = {
     "h5py",
     "h5netcdf",
     "rasterio",
+    "sklearn",
     "laspy",
     "lazrs",
     "python_calamine",

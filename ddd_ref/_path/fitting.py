@@ -22,6 +22,7 @@ from ..protocol import Backend, FloatArray, InputError
 from .modelling import FittedOutput, Modeller
 from .tables import Origin, Table, answer_table, laid_out, notes_of
 
+_FEW_ROWS = 30  # The kernel is chosen on the same rows that test it, which flatters fewer.
 _OFTEN_NEGATIVE = 0.02  # of the predictions of an output that never is
 _Found = tuple[list[tuple[Held, ModelError]], list[FittedOutput]]  # each output's model, and what it was made from
 
@@ -104,6 +105,8 @@ def _model_notes(table: Table, name: str, fitted: FittedOutput) -> Iterator[str]
 def _fitted(table: Table, names: list[str], found: list[tuple[Held, ModelError]], fits: list[FittedOutput]) -> Fitted:
     inputs = table.view.layout.inputs
     sources, notes = inputs.sources(), notes_of(table)
+    if (size := len(inputs.table.array)) < _FEW_ROWS:
+        notes.append(f"With only {size} rows, the errors are rough guesses, and a 90% interval may hold only 70%.")
     for name, fitted in zip(table.values.names, fits, strict=True):
         notes += _model_notes(table, name, fitted)
     return Fitted(
@@ -137,9 +140,11 @@ def fit_columns(
     if linear and sigma is not None:
         raise InputError("the linear interpolant passes through every row, so it cannot use sigma; leave out either")
     try:
-        table = laid_out(points, values, rng, options, origin)
+        table = laid_out(points, values, rng, options, origin, for_rate=linear)
     except TooFewSamples as error:
-        raise TooFewSamples(f"{error}. A model needs as many, to measure its error") from None
+        raise TooFewSamples(
+            f"{error}. A model needs {'as many' if linear else 'ten, and more than it has inputs'}"
+        ) from None
     if linear:
         found = with_backend(backend, table.workload(backend).kept(), lambda chosen: _linear_models(table, chosen))
         return _fitted(table, points.names, *found)

@@ -31,6 +31,7 @@ from .answering import Run, answers_of, check_answered, needs_a_rate
 from .concluding import Counting, conclude
 from .modelling import FittedOutput
 
+_FEWEST_FITTED = 10  # Fewer rows are too few to measure a model's error by leaving them out.
 _REDUCED_INPUTS = 5  # A table with too many inputs for a mesh is answered in about so many.
 
 
@@ -80,7 +81,9 @@ def _check_enough(view: View, merged: int) -> None:
         raise TooFewSamples(f"{after}{error}") from None
 
 
-def laid_out(points: Columns, values: Columns, rng: Any, options: dict[str, Any], origin: Origin | None) -> Table:
+def laid_out(
+    points: Columns, values: Columns, rng: Any, options: dict[str, Any], origin: Origin | None, for_rate: bool = True
+) -> Table:
     """The option ``groups`` is None, False or a code for each row."""
     chosen, execution = split_options(TableSettings, options)
     chosen["discrete"] = discrete_names(chosen.get("discrete"), points.names)
@@ -90,7 +93,8 @@ def laid_out(points: Columns, values: Columns, rng: Any, options: dict[str, Any]
         plan_sizes(len(points.array), dim, settings)
     layout = lay_out(sort_inputs(points, values.array, origin.labels, settings, seed), values.array, settings, seed)
     view = by_rows(layout, settings, seed)
-    _check_enough(view, len(points.array) - len(layout.points))
+    if for_rate or len(layout.points) < _FEWEST_FITTED:
+        _check_enough(view, len(points.array) - len(layout.points))
     return Table(view, values, origin, execution)
 
 
