@@ -8,6 +8,7 @@ from .._geometry.coordinates import bounding_box, sides
 from .._method.normalisation import by_column
 from .._structure.inputs import Inputs
 from ..protocol import FloatArray, IntArray
+from .globe import Globe
 from .trend.terms import Trend
 
 _SAVED_DIGITS = 1e-5  # of an input's size. A level may have been saved to six digits, or in single precision.
@@ -27,6 +28,7 @@ class Coordinates(NamedTuple):
     logged: tuple[int, ...]
     box: FloatArray  # of the continuous inputs, after any logarithm
     levels: list[FloatArray]  # the values of each discrete input, in order
+    globe: Globe | None = None
 
     @classmethod
     def of(cls, inputs: Inputs, logged: tuple[int, ...] = ()) -> "Coordinates":
@@ -36,10 +38,12 @@ class Coordinates(NamedTuple):
         return cls(inputs.continuous, inputs.discrete, logged, bounds[inputs.continuous], levels)
 
     def take(self, rows: FloatArray, columns: list[int]) -> FloatArray:
-        """These columns, after any logarithm. A value that has none becomes NaN."""
+        """These columns, after any logarithm. A value that has none becomes NaN, as does a latitude beyond a pole."""
         taken = rows.take(columns, axis=1)
         for at in (at for at, j in enumerate(columns) if j in self.logged):
             taken[:, at] = np.log(np.where(taken[:, at] > 0, taken[:, at], np.nan))
+        if self.globe and self.globe.latitude in columns:
+            taken[np.abs(rows[:, self.globe.latitude]) > 90, columns.index(self.globe.latitude)] = np.nan
         return taken
 
     def unit(self, rows: FloatArray) -> FloatArray:
@@ -74,22 +78,48 @@ class Coordinates(NamedTuple):
     @property
     def owners(self) -> IntArray:
         """For each feature, its column of the table."""
-        counts = [1] * len(self.continuous) + [len(levels) - (len(levels) <= 2) for levels in self.levels]
-        return np.repeat(self.continuous + self.discrete, counts)
+        continuous = self.continuous + self.angles[:1]
+        counts = [1] * len(continuous) + [len(levels) - (len(levels) <= 2) for levels in self.levels]
+        return np.repeat(continuous + self.discrete, counts)
+
+    @property
+    def angles(self) -> list[int]:
+        """The columns of the longitude and the latitude, on a globe."""
+        return [self.globe.longitude, self.globe.latitude] if self.globe else []
+
+    def _places(self, globe: Globe) -> list[int]:
+        """Return the features that hold a point of the globe: the longitude's, a further one, and the latitude's."""
+        return [self.continuous.index(globe.longitude), len(self.continuous), self.continuous.index(globe.latitude)]
+
+    def feasible(self, features: FloatArray) -> FloatArray:
+        """Return features that were made up or mixed, moved onto the globe if there is one."""
+        if self.globe:
+            features, places = features.copy(), self._places(self.globe)
+            features[:, places] = self.globe.onto(features[:, places])
+        return features
 
     def features(self, rows: FloatArray) -> FloatArray:
         """Return the unit coordinates, and then an indicator for each level of a discrete input, or one for two."""
+        unit = self.unit(rows)
+        if self.globe:
+            unit = np.column_stack([unit, unit.sum(axis=1)])
+            is_known = np.isfinite(unit[:, -1:])
+            unit[:, self._places(self.globe)] = np.where(
+                is_known, self.globe.points(np.where(is_known, rows, 0)), np.nan
+            )
         if (codes := self.codes(rows)) is None:
-            return self.unit(rows)
+            return unit
         counts = map(len, self.levels)
         marks = [own[:, None] == np.arange(count <= 2, count) for own, count in zip(codes.T, counts, strict=True)]
-        return np.hstack([self.unit(rows), *marks])
+        return np.hstack([unit, *marks])
 
     def in_units(self, rows: FloatArray, gradient: FloatArray) -> FloatArray:
         """Turn a gradient by the features into one by the table's columns. It is NaN for a discrete input."""
         found = np.zeros(rows.shape)
         found[:, self.continuous] = gradient[:, : len(self.continuous)] / sides(self.box)
         found[:, list(self.logged)] /= rows[:, list(self.logged)]
+        if self.globe:
+            found[:, self.angles] = self.globe.by_degrees(rows, gradient[:, self._places(self.globe)])
         found[:, self.discrete] = np.nan
         return found
 

@@ -13,10 +13,11 @@ from .._geometry.coordinates import sides
 from .._method.schedule import is_tiny
 from .._results.records import Effect, LeftOut, Noise
 from .._structure.layout import Layout, lay_out
-from .._structure.nearby import kept_apart, means_by, some_rows, tree_of
+from .._structure.nearby import codes_of, kept_apart, means_by, some_rows, tree_of
 from ..protocol import FloatArray, InputError
 from .coordinates import Coordinates, Projection
 from .cross_validation import Estimate
+from .globe import Globe
 from .logarithms import logged_inputs
 from .noise import noise_of, of_repeats
 from .process import Assessment, GaussianProcess, fit_process
@@ -145,11 +146,24 @@ def fit_surrogate(
             values, deviations, sigma = _weighted_means(layout, given, sigma)
         elif layout.replicates is not None and layout.replicates.deviation[column]:
             deviations = layout.replicates.local[:, column]
-    logged = logged_inputs(rows, inputs.continuous, values, seed)
-    coordinates = Coordinates.of(inputs, logged)
-    features, dim = coordinates.features(rows), len(inputs.continuous)
+    coordinates = Coordinates.of(inputs)._replace(globe=Globe.of(inputs))
+    if logged := tuple(j for j in logged_inputs(rows, inputs.continuous, values, seed) if j not in coordinates.angles):
+        coordinates = Coordinates.of(inputs, logged)._replace(globe=coordinates.globe)
+    features, dim = coordinates.features(rows), len(inputs.continuous) + bool(coordinates.globe)
+    if coordinates.globe:  # A grid has copies of its rows at the seam and the poles, which would predict one another.
+        kept = np.sort(np.unique(codes_of(np.column_stack([features, values])), return_index=True)[1])
+        features, values, groups = features[kept], values[kept], None if groups is None else groups[kept]
+        deviations, sigma = (None if own is None else own[kept] for own in (deviations, sigma))
     process = fit_process(
-        features, values, seed, continuous=dim, groups=groups, deviations=deviations, sigma=sigma, cancelled=cancelled
+        features,
+        values,
+        seed,
+        continuous=dim,
+        groups=groups,
+        deviations=deviations,
+        sigma=sigma,
+        feasible=coordinates.feasible,
+        cancelled=cancelled,
     )
     repeated, error = of_repeats(layout.replicates, column), process.error
     if repeated and error.estimate < repeated.estimate <= _SHARED_NOISE * error.estimate:
@@ -163,16 +177,16 @@ def read_model(
 ) -> OutputModel:
     """A mesh has ``most_inputs`` at most. With 0, no other coordinates are sought."""
     (coordinates, process, _), rng = surrogate, stream(seed, "effects")
-    found = sensitivities(process, coordinates.owners, rng)
+    found = sensitivities(process, coordinates, rng)
     noise = noise_of(process, of_repeats(layout.replicates, column))
     effects = [Effect(name, "negligible", 0.0) for name in layout.inputs.table.names]
-    for j, own in found.items():  # Roles are about the inputs as given, so a slope in a logarithm is a curve.
-        role = "curved" if own.role == "linear" and j in coordinates.logged else own.role
+    for j, own in found.items():  # Roles are about the inputs as given, so a slope in a transform is a curve.
+        role = "curved" if own.role == "linear" and j in [*coordinates.logged, *coordinates.angles] else own.role
         effects[j] = Effect(effects[j].input, role, own.unique)
     is_plane = all(effect.role != "curved" for effect in effects) and process.selection.trend_fit.error <= EXACT
     is_plane &= len(layout.points) >= 2 * (len(found) + 1) and noise.basis != "replicates"
     projection = None
-    if most_inputs:
+    if most_inputs and not coordinates.globe:
         projection = projection_of(
             layout, coordinates, process, found, noise, settings.discrete or [], most_inputs, rng
         )

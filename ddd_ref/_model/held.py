@@ -149,6 +149,8 @@ class Fitted:
             for j in coordinates.logged:
                 cause = f"{names[j]!r} is not positive. The model works in its logarithm, as all samples are positive"
                 yield cause, rows[:, j] <= 0
+            if globe := coordinates.globe:
+                yield f"the latitude {names[globe.latitude]!r} lies beyond a pole", np.abs(rows[:, globe.latitude]) > 90
             for j, levels in zip(coordinates.discrete, coordinates.levels, strict=True):
                 words = self.categories.get(names[j])
                 seen = some_of([repr(words[int(level)]) if words else number(level, ".6g") for level in levels])

@@ -1,6 +1,7 @@
 """The Gaussian process of one output: selected, solved, cross-validated and calibrated. docs/model.md describes it."""
 
 import threading
+from collections.abc import Callable
 from concurrent.futures import CancelledError
 from typing import NamedTuple
 
@@ -103,6 +104,7 @@ def fit_process(
     groups: IntArray | None = None,
     deviations: FloatArray | None = None,
     sigma: FloatArray | None = None,
+    feasible: Callable[[FloatArray], FloatArray] = np.asarray,
     cancelled: threading.Event | None = None,
 ) -> GaussianProcess:
     """Fit one output.
@@ -118,6 +120,8 @@ def fit_process(
         The root mean square distance from each value of the repeats that it is the mean of.
     sigma : (n,) array, optional
         The known standard error of each value.
+    feasible : callable, optional
+        Moves points of the unit cube to where a row could lie.
     cancelled : threading.Event, optional
         Once it is set, the next step raises ``concurrent.futures.CancelledError``.
     """
@@ -140,6 +144,7 @@ def fit_process(
 
     rows, probes = kriging.patches.bunched(_LEFT_OUT, _PROBES, rng), features[rng.choice(size, _PROBES)]
     probes[:, :dim] = even_probes(_PROBES, dim, rng)
+    probes = feasible(probes)
     grouped, matched = rows[: _GROUP_TESTS * (groups is not None)], matching_split(kriging, probes)
     radii = np.concatenate([np.zeros(len(rows)), np.full(len(grouped), 1e-300), matched.radii])
     split = Split(np.concatenate([rows, grouped, matched.rows]), radii)

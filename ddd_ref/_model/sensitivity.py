@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..protocol import FloatArray, IntArray
+from ..protocol import FloatArray
+from .coordinates import Coordinates
 from .noise import trend_suffices
 from .process import GaussianProcess
 from .trend.terms import Trend
@@ -58,8 +59,11 @@ def _unexplained(rows: FloatArray, own: np.ndarray, size: int) -> FloatArray | N
     return left if left.var() < (1 - _CORRELATED - 2 * count / size) * centred.var() else None
 
 
-def sensitivities(process: GaussianProcess, owners: IntArray, rng: np.random.Generator) -> dict[int, Sensitivity]:
+def sensitivities(
+    process: GaussianProcess, coordinates: Coordinates, rng: np.random.Generator
+) -> dict[int, Sensitivity]:
     """Return the sensitivity to each of the inputs that own the features."""
+    owners = coordinates.owners
     (signal, cost), found, samples = signal_of(process, _CLOSE), {}, process.kriging.samples
     rows = paired_rows(process, (len(set(owners)) + 1) * cost, rng)
     values, other, size = signal(rows), rng.permutation(len(rows)), min(len(rows), len(samples.values))
@@ -72,7 +76,7 @@ def sensitivities(process: GaussianProcess, owners: IntArray, rng: np.random.Gen
     def changes(own: np.ndarray, moves: FloatArray) -> FloatArray:
         moved = rows.copy()
         moved[:, own] += moves
-        return signal(moved) - values
+        return signal(coordinates.feasible(moved)) - values
 
     for column in dict.fromkeys(owners.tolist()):
         own = owners == column

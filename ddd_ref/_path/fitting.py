@@ -10,7 +10,7 @@ from .._answer.readings import Answer
 from .._answer.suggestions import Limits
 from .._base.checks import Columns, TooFewSamples, thread_count
 from .._base.settings import TableSettings
-from .._base.text import some_of
+from .._base.text import in_words, some_of
 from .._geometry.choice import with_backend
 from .._geometry.registry import get_backend
 from .._model.held import Fitted, Held, Linear
@@ -105,6 +105,8 @@ def _model_notes(table: Table, name: str, fitted: FittedOutput) -> Iterator[str]
 def _fitted(table: Table, names: list[str], found: list[tuple[Held, ModelError]], fits: list[FittedOutput]) -> Fitted:
     inputs = table.view.layout.inputs
     sources, notes = inputs.sources(), notes_of(table)
+    if angles := inputs.names(fits[0].surrogate.coordinates.angles):
+        notes.append(f"The smooth model takes {in_words(angles)} as a point on the sphere. Other names keep them flat.")
     if (size := len(inputs.table.array)) < _FEW_ROWS:
         notes.append(f"With only {size} rows, the errors are rough guesses, and a 90% interval may hold only 70%.")
     for name, fitted in zip(table.values.names, fits, strict=True):
