@@ -79,7 +79,7 @@ def plain_case(family: Family, shape: str, dim: int, size: int, seed: int) -> di
         "groups": layout.groups is not None,
         "suspects": any(len(own.suspects) for own in modeller.fit_table(layout, table.values.array)),
         "discrete": bool(layout.inputs.discrete),
-        "hole": bool(layout.holes),
+        "hole": bool(layout.area and layout.area.hole_share),
     }
 
 

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from .._base.targets import Target
+from .._model.cross_validation import Estimate
 from .._results.records import Forecast
 from .verdict import Facts, Verdict
 
@@ -25,7 +25,8 @@ def _orders(facts: Facts, verdict: Verdict) -> tuple[float, float, float] | None
     rate, bounds, smooth = facts.rates.rate, facts.rates.interval, facts.rates.scale.smooth
     if rate is None or bounds is None:
         return None
-    if verdict.label == "resolved":  # Then the rate is known better than it was measured.
+    if facts.rates.reading == "resolved" and verdict.label != "inconclusive":
+        # Then the rate is known better than it was measured.
         return smooth, min(bounds[0], (1 - _RATE_DOUBT) * smooth), max(bounds[1], (1 + _RATE_DOUBT) * smooth)
     return (rate, *bounds) if verdict.label == "partial" and bounds[0] >= _LEAST_RATE else None  # type: ignore[return-value]
 
@@ -35,20 +36,16 @@ def _above(floor: float, error: float) -> float:
     return error * math.sqrt(max(1 - (floor / error) ** 2, 0.0)) if error else 0.0
 
 
-def advice_of(facts: Facts, verdict: Verdict, wanted: Target | None) -> Advice:
-    view, floor, error, orders = (
-        facts.measurement.view,
-        facts.uncertainty.floor,
-        facts.uncertainty.error,
-        _orders(facts, verdict),
-    )
+def advice_of(facts: Facts, verdict: Verdict, error: Estimate | None, target: float | None) -> Advice:
+    """The ``target`` is for the root mean square ``error``, which is that at the queries or over the region."""
+    view, floor, orders = facts.measurement.view, facts.uncertainty.floor, _orders(facts, verdict)
+    floor = min(floor, error.estimate) if error else floor
     dim, samples = view.schedule.ruler.dim, len(view.layout.points)
     gain = None
     if orders and error and error.estimate and orders[0] >= 1:
         gain = 1 - math.hypot(floor, _above(floor, error.estimate) * 2 ** (-min(orders[0], 2.0) / dim)) / error.estimate
-    if wanted is None:
+    if target is None:
         return Advice(gain=gain)
-    target = wanted.size * facts.uncertainty.scale
     if error is None or target <= floor:
         return Advice(declined="noise" if max(floor, facts.uncertainty.noise.interval[0]) >= target else "no_error")
     if orders is None or not _above(floor, error.estimate):

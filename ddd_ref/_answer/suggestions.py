@@ -56,6 +56,10 @@ class Limits(NamedTuple):
             candidates = candidates[:, inputs.sources()]
         return cls(box, failed if failed is not None and len(failed) else None, candidates)
 
+    @staticmethod
+    def as_modelled(inputs: Inputs, points: list[list[float]]) -> FloatArray:
+        return _unwrapped(inputs, np.reshape(points, (-1, len(inputs.bounds))))
+
     def runs(self, inputs: Inputs) -> FloatArray:
         return inputs.table.array if self.failed is None else np.vstack([inputs.table.array, self.failed])
 

@@ -13,18 +13,32 @@ from .._base.targets import Target
 from .._method.rates import root_mean_square
 from .._method.schedule import is_tiny
 from .._model.cross_validation import NORMAL_90, Estimate
-from .._model.fit import Predictor, Reduction
-from .._model.noise import is_plain
+from .._model.fit import OutputModel, Reduction
+from .._model.noise import is_plain, trend_suffices
+from .._model.process import Assessment
 from .._model.tempering import tempered
 from .._results.records import Noise
+from .._views.holdout import Simplices
 from .._views.measuring import Measurement
 from ..protocol import BoolArray, FloatArray
 
-_FEWEST_PROBES = 8
+FEWEST_PROBES = 8
 _ELSEWHERE = 0.5  # If the model expects less than this share of the noise at the probes, that noise is not theirs.
 # Beyond chance, the distance and the fit's own error are off by up to these factors nine times in ten.
 # Set on the tuning family of studies/engineering.py.
 _DISTANCE_DOUBT, _MISS_DOUBT = 1.12, 1.25
+
+
+class Misses(NamedTuple):
+    """At each probe, how far an interpolant is from the model, and what the model misses of a new sample."""
+
+    distances: FloatArray
+    errors: FloatArray
+
+    @property
+    def sizes(self) -> FloatArray:
+        """The root mean square miss of the interpolant."""
+        return np.hypot(self.distances, self.errors)
 
 
 class ThinCell(NamedTuple):
@@ -39,7 +53,6 @@ class Uncertainty(NamedTuple):
     noise: Noise
     error: Estimate | None = None
     floor: float = 0.0  # the error that no number of samples removes: that of interpolating the noise
-    smooth_error: float = 0.0  # that of the smooth fit at the same points
     spread: float = 0.0  # the standard deviation of the output there
     error_around_holes: float | None = None
     thin_cells: tuple[ThinCell, ...] = ()
@@ -55,58 +68,71 @@ def _with_interval(sizes: FloatArray, doubt: float) -> Estimate:
     return Estimate(size, size / factor, size * factor)
 
 
-def _noise_at(noise: Noise, miss: float) -> Noise:
-    """The noise is a mean over the rows. Where they crowd at a jump, that is far more than the probes meet."""
-    if noise.basis == "replicates" or miss >= noise.estimate * (1.0 if noise.range else _ELSEWHERE):
+def noise_at(model: OutputModel, miss: float) -> Noise:
+    """The noise is a mean over the rows. Where they crowd at a jump, that is far more than the probes meet.
+
+    Not so if it is all that the trend leaves, or among groups, where it may be an offset of each.
+    """
+    noise, process = model.noise, model.surrogate.process
+    is_everywhere = noise.basis == "replicates" or process.group_error is not None or trend_suffices(process)
+    if is_everywhere or miss >= noise.estimate * (1.0 if noise.range else _ELSEWHERE):
         return noise
     return Noise(miss, [end * miss / noise.estimate for end in noise.interval], noise.basis)
 
 
-def _scale(misses: FloatArray, values: FloatArray, target: Target) -> float:
-    relative = root_mean_square(misses / (scales := target.scale(values)))
-    return root_mean_square(misses) / relative if relative else float(scales.min())
+def misses_of(expected: Assessment, simplices: Simplices, values: FloatArray) -> Misses:
+    """Return the misses of the interpolant of these ``values``, at probes where the model has its ``expected`` ones."""
+    corners = values[simplices.vertices]
+    linear = np.where(simplices.inside, np.einsum("qv,qv->q", simplices.weights, corners), expected.values)
+    usual = float(np.median(expected.error))
+    believed, errors = tempered(expected.values, expected.error, linear, np.ptp(corners, axis=1), usual)
+    return Misses(np.abs(linear - believed), errors)
+
+
+def unforeseen(measurement: Measurement, distances: FloatArray) -> float:
+    """Return what the ``distances`` from the model leave of the least error that the rate allows."""
+    least, known = measurement.unforeseen, root_mean_square(distances)
+    return least * math.sqrt(1 - (known / least) ** 2) if least > known else 0.0
 
 
 def uncertainty_of(
-    measurement: Measurement, predictor: Predictor, noise: Noise, target: Target | None, threads: int
+    measurement: Measurement, model: OutputModel, reduction: Reduction | None, target: Target | None, threads: int
 ) -> Uncertainty:
-    """The ``predictor`` takes rows of the view's own table."""
-    layout, probes, own = measurement.view.layout, measurement.probes, predictor.error
+    """``reduction`` is the one that was measured, if any."""
+    layout, probes, own, noise = measurement.view.layout, measurement.probes, model.surrogate.error, model.noise
     is_too_small = not measurement.rates.has_trials and is_tiny(len(layout.points), measurement.view.dim)
-    if probes is None or is_too_small or np.count_nonzero(probes.regular) < _FEWEST_PROBES:
+    if probes is None or is_too_small or np.count_nonzero(regular := probes.regular) < FEWEST_PROBES:
         return Uncertainty(noise)
+    rows = probes.rows if reduction is None else reduction.completed(probes.rows)
     with one_blas_thread():
-        expected = predictor.assess(probes.rows, threads)
-    linear, ranges, regular = probes.values[:, measurement.column], probes.ranges[:, measurement.column], probes.regular
-    values, errors = tempered(expected.values, expected.error, linear, ranges, float(np.median(expected.error)))
-    expected, distances = expected._replace(values=values, error=errors), np.abs(linear - values)
-    noise = _noise_at(noise, root_mean_square(errors[regular]))
+        whole = model.surrogate.assess(rows, threads)
+    expected = whole if reduction is None else reduction.without_trend(whole, rows, True)
+    distances, errors = misses = misses_of(expected, probes.simplices, layout.values[:, measurement.column])
+    noise = noise_at(model, root_mean_square(errors[regular]))
+    least = np.maximum([noise.estimate, *noise.interval], unforeseen(measurement, distances[regular])).tolist()
 
     def error_at(chosen: BoolArray) -> float | None:
-        miss = max(root_mean_square(expected.error[chosen]), noise.estimate)
-        return math.hypot(root_mean_square(distances[chosen]), miss) if chosen.sum() >= _FEWEST_PROBES else None
+        miss = max(root_mean_square(errors[chosen]), least[0])
+        return math.hypot(root_mean_square(distances[chosen]), miss) if chosen.sum() >= FEWEST_PROBES else None
 
     distance = _with_interval(distances[regular], _DISTANCE_DOUBT)
     doubt = math.exp(math.hypot(math.log(_MISS_DOUBT), math.log(own.high / own.estimate if own.estimate else 1.0)))
-    miss = Estimate(*map(max, _with_interval(expected.error[regular], doubt), (noise.estimate, *noise.interval)))
+    miss = Estimate(*map(max, _with_interval(errors[regular], doubt), least))
     surest = noise.estimate if is_plain(noise) else noise.interval[0]
     carried = probes.noise_gain * (1 - (layout.replicates.averaged_away if layout.replicates else 0.0))
     # The model may have followed some of the noise that the interpolant carries.
     distance = distance._replace(high=max(distance.high, noise.interval[1] * math.sqrt(carried) * is_plain(noise)))
     error = Estimate(*map(math.hypot, distance, miss))
     counts = np.zeros(0) if layout.cells is None else np.bincount(layout.cells)
-    scale = 1.0
-    if target and target.is_relative:
-        trend = predictor.trend_at(probes.rows) if isinstance(predictor, Reduction) else 0.0
-        scale = _scale(np.hypot(distances, errors)[regular], (linear + trend)[regular], target)
+    sizes, scales = misses.sizes[regular], (target or Target(1.0)).scale(whole.values[regular])
+    relative = root_mean_square(sizes / scales)
     return Uncertainty(
-        scale=scale,
+        scale=root_mean_square(sizes) / relative if relative else float(scales.min()),
         noise=noise,
         error=error,
         floor=min(surest * math.sqrt(1 + carried), error.estimate),
-        smooth_error=miss.estimate,
         spread=root_mean_square(np.abs(expected.values[regular] - np.median(expected.values[regular]))),
-        error_around_holes=error_at(regular & ~probes.in_a_hole) if layout.holes else None,
+        error_around_holes=error_at(regular & ~probes.in_a_hole) if layout.area and layout.area.hole_share else None,
         thin_cells=tuple(
             ThinCell(k, int(counts[k]), error_at(probes.thin_cell == k)) for k in layout.thin_cells.tolist()
         ),

@@ -23,6 +23,7 @@ class Facts(NamedTuple):
     is_plane: bool = False  # whether the model found that a plane fits exactly
     has_suspects: bool = False
     fitted_numbers: int = 0  # how many the trend and the directions of a reduction have
+    has_short_part: bool = False  # whether a real part of the region is not resolved
 
     @property
     def rates(self) -> Rates:
@@ -128,6 +129,12 @@ RULES = (
         "inconclusive",
         "The rate is above 3, and the error is over 30% of the spread at the queries.",
         _error_is_large,
+    ),
+    Rule(
+        "part_unresolved",
+        "partial",
+        "At least 4% of the region has a low local rate or a large error, and holds most of the squared error.",
+        lambda f: f.has_short_part and f.rates.reading == "resolved",
     ),
     Rule("rate_near_2", "resolved", "The rate is 1.7 or more.", lambda f: f.rates.reading == "resolved"),
     Rule(

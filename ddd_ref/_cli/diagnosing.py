@@ -57,21 +57,32 @@ def _run_and_save(arguments: Namespace, diagnose: Callable[..., Diagnosis]) -> t
 
 def _carry_out(arguments: Namespace, diagnose: Callable[..., Diagnosis]) -> int:
     """Run ``diagnose`` with the options for running, then save and report."""
+    if arguments.require == "target" and ("target_error" not in arguments or "spacings" in arguments):
+        raise InputError("--require target needs --target-error and a region, which a sweep does not have")
     with holding(folder := arguments.out):
         diagnosis, written = _run_and_save(arguments, diagnose)
     print(json_text(diagnosis.to_dict()).rstrip() if arguments.json else diagnosis, flush=True)
     if written and not arguments.quiet:
         notice(f"Wrote {', '.join(path.name for path in written)} to {folder}")
-    short = [output for output in diagnosis.outputs if arguments.require not in (None, output.verdict)]
-    for output in short:
-        notice(f"{output.name} is {output.verdict}, not {arguments.require}.")
-    for output in diagnosis.outputs if arguments.require else ():
+    return int(bool(arguments.require) and _falls_short(diagnosis, arguments.require))
+
+
+def _falls_short(diagnosis: Diagnosis, required: str) -> bool:
+    """Tell of each output that does. One that was given no target cannot miss it."""
+    if required == "target":
+        short = [output for output in diagnosis.outputs if output.region and output.region.meets_target is False]
+        for output in short:
+            notice(f"{output.name} misses its target.")
+        return bool(short)
+    for output in diagnosis.outputs:
+        if output.verdict != required:
+            notice(f"{output.name} is {output.verdict}, not {required}.")
         if output.reduced and output.reduced.verdict != output.verdict:
             notice(
                 f"--require is about all inputs, in which {output.name} is {output.verdict}. In "
                 f"{coordinates(output.reduced)} alone it is {output.reduced.verdict}: see reduced.verdict in --json."
             )
-    return 1 if short else 0
+    return any(output.verdict != required for output in diagnosis.outputs)
 
 
 def run(arguments: Namespace) -> int:

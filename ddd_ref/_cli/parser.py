@@ -79,7 +79,9 @@ def _add_diagnosis(parser: argparse.ArgumentParser, settings: type) -> None:
         help="write report.html, result.json, rates.csv and rates.png; a stopped run resumes",
     )
     group.add_argument(
-        "--require", choices=["resolved"], help="exit with status 1 unless every output has this verdict"
+        "--require",
+        choices=["resolved", "target"],
+        help="exit with status 1 unless every output is resolved, or meets --target-error over its region",
     )
     _add_options(parser, "method", settings)
 

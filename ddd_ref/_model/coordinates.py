@@ -133,6 +133,7 @@ class Projection(NamedTuple):
     directions: FloatArray | None  # a row of weights for each, over the meshed inputs on the unit interval
     trend: Trend  # in the output's units
     misfit: float = 0.0  # the standard deviation of what the trend misses of those inputs' effects
+    is_chart: bool = False  # whether the meshed inputs fix the others
 
     @property
     def dim(self) -> int:

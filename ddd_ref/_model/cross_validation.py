@@ -14,6 +14,7 @@ from .patches import alike
 
 _BUFFER, _BUFFER_VOLUME = 3.0, 9.0  # times a probe's distance from its row, and at most times the volume within that
 _MOST_HIDDEN, _MOST_HIDDEN_SHARE = 96, 0.25  # rows of a patch, and of the table
+_LEAST_VISIBLE = 8  # rows
 NORMAL_90 = 1.645  # the 95th percentile of the normal distribution
 
 
@@ -66,6 +67,7 @@ def cross_validate(kriging: Kriging, split: Split) -> KrigingPrediction:
     """Return the prediction of each row of the split, by the patch whose cell holds it."""
     found, groups = np.empty((len(KrigingPrediction._fields), len(split.rows))), kriging.samples.groups
     most = max(min(_MOST_HIDDEN, int(_MOST_HIDDEN_SHARE * len(kriging.place)), 3 * kriging.patches.size // 4), 1)
+    most = most if groups is None else max(most, kriging.patches.size - _LEAST_VISIBLE)  # A group may fill a patch.
     homes = dict(alike(kriging.patches.home(split.rows)))
     for patch, tests in zip(kriging.solved([*homes], True), homes.values(), strict=True):
         rows, radii = split.rows[tests], split.radii[tests, None]

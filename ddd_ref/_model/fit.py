@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.seeds import stream
 from .._base.settings import TableSettings
-from .._geometry.coordinates import sides
+from .._geometry.coordinates import bounding_box, sides
 from .._method.schedule import is_tiny
 from .._results.records import Effect, LeftOut, Noise
 from .._structure.layout import Layout, lay_out
@@ -49,47 +49,51 @@ class Surrogate(NamedTuple):
     def assess(self, rows: FloatArray, threads: int = 1) -> Assessment:
         return self.process.assess(self.coordinates.features(rows), threads)
 
+    def remaining_error(self, rows: FloatArray, added: FloatArray) -> FloatArray:
+        return self.process.remaining_error(*map(self.coordinates.features, (rows, added)))
+
 
 class Reduction(NamedTuple):
-    """The same process, seen from the reduced table. That has the ``layout``, and its values lack the trend."""
+    """The same model, seen from the reduced table. That has the ``layout``, and its values lack the trend."""
 
     projection: Projection
     layout: Layout
     column: int  # Outputs with the same coordinates share the layout.
-    process: GaussianProcess
+    surrogate: Surrogate
     anchors: FloatArray  # some rows of the whole table
 
-    @property
-    def error(self) -> Estimate:
-        return self.process.error
-
-    def _features(self, rows: FloatArray) -> FloatArray:
-        """Return the features of the nearest anchor, moved by as little as takes it to each reduced row."""
+    def completed(self, rows: FloatArray) -> FloatArray:
+        """Return rows of the whole table: the nearest anchor, moved by as little as takes it to each reduced row."""
         projection, coordinates, dim = self.projection, self.projection.coordinates, self.projection.dim
         own, scale = projection.rows(self.anchors), sides(self.layout.inputs.bounds).clip(1e-300)
         scale[dim:] *= 1e-6  # so that the anchor has the same discrete values
-        near = tree_of(own / scale).query(rows / scale)[1]
-        features, moves = coordinates.features(self.anchors[near]), (rows - own[near])[:, :dim]
-        meshed = [coordinates.continuous.index(j) for j in projection.meshed]
-        if projection.directions is None:
-            features[:, meshed] += moves / sides(coordinates.box[meshed])
-        else:
-            features[:, meshed] += moves @ np.linalg.pinv(projection.directions).T
-        return features
-
-    def trend_at(self, rows: FloatArray) -> FloatArray:
-        """Return what the reduced table's values lack of the output's."""
-        return self.projection.trend(self._features(rows))
+        near = (tree := tree_of(own / scale)).query(rows / scale)[1]
+        whole, moves = self.anchors[near], (rows - own[near])[:, :dim]
+        if projection.is_chart:  # The other inputs follow, along the plane through the nearest anchors.
+            around = tree.query(rows / scale, min(4 * (dim + 1), tree.n))[1]
+            slopes = np.linalg.pinv((own[around] - own[near, None])[..., :dim]) @ (
+                self.anchors[around] - whole[:, None]
+            )
+            others = [j for j in coordinates.continuous if j not in projection.meshed]
+            bounds = bounding_box(self.anchors[:, others]).T
+            whole[:, others] = (whole + np.einsum("qk,qkj->qj", moves, slopes))[:, others].clip(*bounds)
+        if projection.directions is not None:
+            box = coordinates.box[[coordinates.continuous.index(j) for j in projection.meshed]]
+            moves = moves @ np.linalg.pinv(projection.directions).T * sides(box)
+        for j, move in zip(projection.meshed, moves.T, strict=True):
+            whole[:, j] = whole[:, j] * np.exp(move.clip(-300, 300)) if j in coordinates.logged else whole[:, j] + move
+        return whole
 
     def predict(self, rows: FloatArray, threads: int = 1) -> FloatArray:
-        features = self._features(rows)
-        return self.process.predict(features, threads) - self.projection.trend(features)
+        return self.surrogate.predict(whole := self.completed(rows), threads) - self.projection.trend_at(whole)
 
-    def assess(self, rows: FloatArray, threads: int = 1) -> Assessment:
-        """What the trend misses is scatter in the reduced table. Only ``values`` and ``error`` are of use."""
-        found = self.process.assess(features := self._features(rows), threads)
-        values, error = found.values - self.projection.trend(features), np.hypot(found.error, self.projection.misfit)
-        return found._replace(values=values, error=error)
+    def without_trend(self, found: Assessment, rows: FloatArray, are_completed: bool) -> Assessment:
+        """Return the ``values`` and the ``error`` at these rows of the whole table, as the reduced table has them.
+
+        What the trend misses is scatter there. A completed row does not show it, as it shares it with its anchor.
+        """
+        error = np.hypot(found.error, self.projection.misfit * are_completed)
+        return found._replace(values=found.values - self.projection.trend_at(rows), error=error)
 
 
 Predictor = Surrogate | Reduction
@@ -212,7 +216,5 @@ def with_reductions(
         except InputError:  # The options may suit all inputs alone. Then the diagnosis in all of them stands.
             continue
         for column, (k, own) in enumerate(part.items()):
-            models[k] = models[k]._replace(
-                reduction=Reduction(own, reduced, column, models[k].surrogate.process, anchors)
-            )
+            models[k] = models[k]._replace(reduction=Reduction(own, reduced, column, models[k].surrogate, anchors))
     return models

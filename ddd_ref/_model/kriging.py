@@ -14,6 +14,7 @@ from .patches import Patches
 from .trend.terms import Trend
 
 NEAR, WIDE = 8, 32  # The numbers of neighbours whose residuals give the two local scales.
+_UNINFORMED = 1e-3  # Neighbours with less than this share of a point's variance leave its scale near 1.
 _GAP_ROWS = 6  # The gap is the least distance, in the features, to one of so many neighbours.
 _BLOCK = 2**16  # numbers in one work array, so that a few of them stay in the processor's cache
 _KEPT_FLOATS = 3 * 2**20  # of the patches' factors. Beyond these, a factor is computed again when it is needed.
@@ -223,7 +224,8 @@ class Kriging:
             own = distances[:, :count]
             window = (1.05 - (own / (own[:, -1:] + 1e-300)) ** 2) ** 2
             counted = window * worth[:, :count]
-            found.append(np.einsum("qn,qn->q", counted, squares[:, :count]) / counted.sum(axis=1))
+            prior = _UNINFORMED * variance * window.sum(axis=1)
+            found.append((np.einsum("qn,qn->q", counted, squares[:, :count]) + prior) / (counted.sum(axis=1) + prior))
         scatter = self.samples.scatter
         repeats = np.zeros(len(rows)) if scatter is None else (window * scatter[rows]).sum(axis=1) / window.sum(axis=1)
         offsets = self.samples.features[rows[:, :_GAP_ROWS]] - features[:, None]

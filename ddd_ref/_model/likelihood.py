@@ -30,7 +30,7 @@ _SCALES_TOGETHER, _WARPS = 3.0, 1.0
 _WARP_COST = 0.02
 _LONGEST_STEP = np.array([3.0, 1.0, 1.0])  # for the three kinds of parameter
 _LEAST_SHARE = 1e-15  # of the largest variance
-_LEAST_NUGGET = 1e-12  # of the largest variance. It bounds the kriging weights, and so the rounding of a prediction.
+LEAST_NUGGET = 1e-12  # of the largest variance. It bounds the kriging weights, and so the rounding of a prediction.
 _SETTLED = 1.5e-3  # The gain in log likelihood per row at which the search stops: 0.15% of the error.
 _LEAST_SPACING = 0.1  # between neighbouring rows, in the coordinates of a start
 _STARTS = [  # the variances, and the factor on the scales
@@ -155,7 +155,7 @@ def _moved(kernel: Kernel, step: FloatArray) -> Kernel:
     counts = _counts(kernel)
     variances, scales, warps = np.split(np.pad(step, (0, sum(counts) - len(step))), np.cumsum(counts)[:-1])
     variances = kernel.variances * np.exp(variances)
-    variances[NUGGET] = max(variances[NUGGET], _LEAST_NUGGET * variances.max())
+    variances[NUGGET] = max(variances[NUGGET], LEAST_NUGGET * variances.max())
     variances = np.maximum(variances, _LEAST_SHARE * variances.max())
     return Kernel(kernel.warps + warps, kernel.axes, kernel.scales * np.exp(scales), variances)
 
@@ -187,7 +187,7 @@ def maximise_likelihood(kernel: Kernel, batches: Batches, prior: Prior, steps: i
     """Return the best kernel within ``steps`` trials from this one."""
     if not np.ptp(batches.values):  # Such rows, as on a plateau, have no likelihood, and show no noise.
         variances = kernel.variances.copy()
-        variances[NUGGET] = _LEAST_NUGGET * variances.max()
+        variances[NUGGET] = LEAST_NUGGET * variances.max()
         return KernelFit(kernel._replace(variances=variances), 0.0, 0.0, 1.0, 0.0)
     state, reach = _Likelihood(kernel, batches, prior), 1.0
     enough = max(_SETTLED * batches.values.size, 0.1)

@@ -27,10 +27,8 @@ def is_plain(noise: Noise) -> bool:
 def trend_suffices(process: GaussianProcess) -> bool:
     """Whether the kernel predicts left-out rows, or whole groups, no better than the trend fits its own."""
     error = process.group_error or float(np.sqrt(np.mean(process.left_out.misses**2)))
-    return (
-        error * math.exp(_KERNEL_CHANCE / len(process.left_out.rows))
-        >= _KERNEL_GAIN * process.selection.trend_fit.error
-    )
+    chance = _KERNEL_CHANCE / len(process.left_out.rows)
+    return error * math.exp(chance) >= _KERNEL_GAIN * process.selection.trend_fit.error
 
 
 def of_repeats(repeats: Replicates | None, column: int) -> Estimate | None:

@@ -3,22 +3,23 @@
 import threading
 from collections.abc import Callable
 from concurrent.futures import CancelledError
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._base.seeds import stream
-from .._structure.region import even_probes, in_sampled_area
+from .._structure.nearby import tree_of
+from .._structure.region import AREA_INPUTS, even_probes, in_sampled_area
 from ..protocol import BoolArray, FloatArray, IntArray
 from .calibration import Calibration, calibrate
 from .cross_validation import NORMAL_90, Estimate, Split, cross_validate, matching_split, pooled
-from .kriging import Kriging, KrigingPrediction, Samples
+from .kriging import WHOLE_ROWS, WIDE, Kriging, KrigingPrediction, Samples
 from .selection import Selection, select
 from .spline import spline_if_better
+from .trend.terms import NO_TREND
 
 _LEFT_OUT = 1500  # rows, which give the error to about 4%
 _PROBES, _GROUP_TESTS = 256, 128
-_AREA_INPUTS = 4  # In more, the probes hardly find the sampled area, and a new row lies as a left-out one does.
 ROUNDING = 1e-4  # of the output's spread. Less noise may be no more than the rounding of the stored numbers.
 _SURE_NUGGET = 0.5  # A nugget with a larger relative standard error may as well be 0.
 FARTHEST = 1e6  # Points beyond this many times the inputs' range are moved in to it, so that nothing overflows.
@@ -71,6 +72,33 @@ class GaussianProcess(NamedTuple):
 
     def assess(self, features: FloatArray, threads: int = 1) -> Assessment:
         return self.assess_with_gaps(features, threads)[0]
+
+    def remaining_error(self, features: FloatArray, added: FloatArray) -> FloatArray:
+        """Return the share of the error at each point that stays once samples at the ``added`` features join.
+
+        The kriging variance depends on no value, and only on the samples nearby.
+        """
+        kernel, known, features = self.kriging.kernel, self.kriging.samples.features, features.clip(-FARTHEST, FARTHEST)
+
+        def near(tree: Any) -> IntArray:
+            return np.unique(tree.query(kernel.coordinates(features), min(WIDE, tree.n))[1])
+
+        known, added = known[near(self.kriging.patches.tree)], added[near(tree_of(kernel.coordinates(added)))]
+        size = min(self.kriging.patches.size, WHOLE_ROWS)
+        before, after = (
+            Kriging(kernel, NO_TREND, Samples(rows, np.zeros(len(rows))), size + more).assess(features).variance
+            for rows, more in ((known, 0), (np.vstack([known, added]), min(len(added), size // 2)))
+        )
+        scatter = 0.0 if self.kriging.samples.scatter is None else self.kriging.samples.scatter.mean()
+        return np.sqrt((after + scatter) / (before + scatter)).clip(max=1.0)
+
+    def interpolated_error(self, features: FloatArray, corners: FloatArray, weights: FloatArray) -> FloatArray:
+        """Return the share of the error at each point that stays in a weighted mean of samples at its ``corners``."""
+        kernel, signs = self.kriging.kernel, np.column_stack([-np.ones(len(weights)), weights])
+        place = kernel.coordinates(np.concatenate([features[:, None], corners], axis=1).clip(-FARTHEST, FARTHEST))
+        covariance = kernel.covariance(np.linalg.norm(place[:, None] - place[:, :, None], axis=-1))
+        variance = np.einsum("qa,qab,qb->q", signs, covariance, signs) + kernel.nugget * (signs**2).sum(axis=1)
+        return np.sqrt((variance / self.kriging.assess(features.clip(-FARTHEST, FARTHEST)).variance).clip(0, 1))
 
     def assess_with_gaps(
         self, features: FloatArray, threads: int = 1, noise: bool = True
@@ -153,7 +181,7 @@ def fit_process(
     left_out = LeaveOneOut(rows, KrigingPrediction(*(part[: len(rows)] for part in found)), misses[: len(rows)])
 
     reach = found.gap[: len(rows) + len(grouped)].max()
-    if dim <= _AREA_INPUTS:
+    if dim <= AREA_INPUTS:
         inside = probes[in_sampled_area(features[:, :dim], probes[:, :dim])]
         reach = np.linalg.norm(inside - features[matching_split(kriging, inside).rows], axis=1).max(initial=reach)
     squares = (selection.optimism * left_out.misses) ** 2

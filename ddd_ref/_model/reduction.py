@@ -42,6 +42,7 @@ class _Choice(NamedTuple):
     misfit: float  # the variance of what the trend misses of the other inputs' effects
     mesh_error: float  # the squared error of the mesh itself
     variance: float  # of the values that it meshes
+    is_chart: bool = False
 
 
 class _Chooser:
@@ -99,6 +100,7 @@ def _fewer_inputs(
     found: dict[int, Sensitivity],
     noise: Noise,
     most_inputs: int,
+    has_thin_cells: bool,
     rng: np.random.Generator,
 ) -> _Choice | None:
     """The mesh takes the inputs that bend most, and more until the trend's misfit is too small to pass for noise."""
@@ -107,10 +109,11 @@ def _fewer_inputs(
     if not curved or (len(curved) == len(owners) == 1):
         return None
     active = [j for j in range(len(own)) if own[j].role != "negligible"]
-    if chart := _chart(
-        samples.features[some_rows(len(samples.values), _CHART_ROWS, rng)], [j for j in active if j < dim]
-    ):
-        return _Choice(chart, [j for j in active if j >= dim], NO_TREND, 0.0, 0.0, 1.0)
+    shown, directions = samples.features[some_rows(len(samples.values), _CHART_ROWS, rng)], process.selection.directions
+    if chart := _chart(shown, [j for j in active if j < dim] if directions is None else directions.inputs):
+        return _Choice(chart, [j for j in active if j >= dim], NO_TREND, 0.0, 0.0, 1.0, True)
+    if directions is not None:
+        return None
     choose = _Chooser(process, active, rng)
     bent = {
         j for j in process.selection.trend_fit.trend.bent if j < dim and (process.selection.mean.terms or own[j].total)
@@ -131,7 +134,8 @@ def _fewer_inputs(
     scatter = residual * (is_plain(noise) and not has_offsets)
 
     def reads_true(count: int) -> _Choice | None:
-        for apart in ([], splitting)[: 1 + bool(splitting)]:
+        # A thin cell that has a shape of its own would pass for noise among the others.
+        for apart in [list[int]()] * (bool(splitting) and not has_thin_cells) + [splitting]:
             choice = choose(ranked[:count], apart)
             is_complete = count == len(ranked) and apart == splitting and not has_offsets
             if is_complete or choice.misfit + residual - scatter < _MAX_MISFIT_SHARE**2 * (choice.mesh_error + scatter):
@@ -161,9 +165,7 @@ def projection_of(
 ) -> Projection | None:
     """Return None if the inputs as given are best. ``named`` are the discrete inputs that the caller keeps apart."""
     inputs, owners, dim = layout.inputs, coordinates.owners, len(coordinates.continuous)
-    if (directions := process.selection.directions) is not None:
-        return Projection(coordinates, owners[directions.inputs].tolist(), [], directions.weights, NO_TREND)
-    if choice := _fewer_inputs(process, owners, dim, found, noise, most_inputs, rng):
+    if choice := _fewer_inputs(process, owners, dim, found, noise, most_inputs, len(layout.thin_cells) > 0, rng):
         meshed = owners[choice.meshed].tolist()
         apart = sorted(
             {*owners[choice.apart].tolist(), *(j for j in inputs.discrete if inputs.table.names[j] in named)}
@@ -176,7 +178,10 @@ def projection_of(
         is_idle = len(inputs.table.array) >= LARGE_TABLE and dim <= READABLE + 1 and not keeps_curved
         if (len(meshed) < dim or (apart != inputs.discrete and are_small)) and not is_idle:
             trend = choice.trend._replace(coefficients=process.spread * choice.trend.coefficients)
-            return Projection(coordinates, meshed, apart, None, trend, process.spread * math.sqrt(choice.misfit))
+            misfit = process.spread * math.sqrt(choice.misfit)
+            return Projection(coordinates, meshed, apart, None, trend, misfit, choice.is_chart)
+    if (directions := process.selection.directions) is not None:
+        return Projection(coordinates, owners[directions.inputs].tolist(), [], directions.weights, NO_TREND)
     if coordinates.logged and dim <= min(limits.DIMENSIONS, most_inputs):
         return Projection(coordinates, inputs.continuous, inputs.discrete, None, NO_TREND)
     return None

@@ -8,12 +8,12 @@ import numpy as np
 
 from .._base.seeds import stream
 from .._structure.cells import Cells
-from .._structure.nearby import tree_of
+from .._structure.nearby import codes_of, means_by, tree_of
 from ..protocol import FloatArray, IntArray
 from .directions import Directions, find_directions
-from .kernel import Kernel, distances_between, warped
+from .kernel import NUGGET, Kernel, distances_between, warped
 from .kriging import FEW_AXES, WHOLE_ROWS, Kriging, Samples, effective_axes
-from .likelihood import Batches, KernelFit, Prior, best_start, maximise_likelihood, typical
+from .likelihood import LEAST_NUGGET, Batches, KernelFit, Prior, best_start, maximise_likelihood, typical
 from .patches import Patches
 from .trend.stepwise import EXACT, TrendFit, fit_trend
 from .trend.terms import NO_TREND, Trend, features_of
@@ -24,10 +24,14 @@ _SEARCHED_ROWS, _ONE_BATCH = 800, 250  # A table of no more than the latter is s
 _BATCH_ROWS, _TURN_ROWS = (100, 200), (400, 1000)  # in few features and in more
 _UNEVEN = 25.0  # A trend weighs all rows alike, so known variances that differ by more would spoil it.
 _FEWEST_ROWS = 5  # for a kernel
+# The search sees so much more noise. Where rows fix one another exactly, as on a grid with an idle input, the
+# likelihood would otherwise be ruled by rounding.
+_DITHER = 1e-5
 _IDLE = 0.1  # The scale at which a feature starts if the trend does without it.
 _MOST_WARPED = 20  # features
 _MOST_PAIRED = 12  # features
 _LITTLE_LEFT = 0.6  # of the trend's residuals. A kernel that leaves more may have missed fine structure.
+_THIN, _UNRELATED, _ALONG = 0.3, 20.0, 3.0  # Across groups so thin, a start has so many lengths to their spacing.
 _MOST_TURNS = 3
 _WORTH_A_TURN = 0.04  # The gain in log likelihood per row after which another is tried. Half of it keeps a turn.
 _SELECTION = 3.0  # A term that was picked among many fits as much noise as this many further parameters would.
@@ -36,7 +40,7 @@ _TREND_GAIN = 0.03  # in log likelihood per row. A trend gains so much from the 
 READABLE = 3  # A mesh in so few inputs is resolved nearly as soon as one in directions, and people can read it.
 # Set on the tuning family of studies/coordinates.py.
 _AS_GOOD, _CLEARLY_BETTER = 1.1, 0.7  # the error along directions, over that in all inputs
-_MESH_ERROR = 10.0  # A smooth function is interpolated to about this many squared spacings, in units of its spread.
+_MESH_ERROR = 0.5  # A smooth function is interpolated to at least this many squared spacings, in units of its spread.
 _WELL_FITTED = 0.02  # of the output's spread. Directions cannot clearly beat a few inputs that leave less.
 
 
@@ -163,6 +167,15 @@ class _Search:
                 break
         return best
 
+    def apart(self, groups: IntArray, values: FloatArray) -> KernelFit:
+        """Return the fit from a kernel under which the groups are unrelated. Their own rows hardly lead to that one."""
+        groups = codes_of(groups)
+        offsets = self.features - means_by(groups, self.features)[groups]
+        widths, axes = np.linalg.eigh(offsets.T @ offsets)
+        across = widths < widths[-1] * _THIN**2
+        scales = np.where(across, _UNRELATED * (groups.max() + 1) ** (1 / max(across.sum(), 1)), _ALONG)
+        return self.fit(self.start._replace(axes=axes, scales=scales), values, 12, warping=False)
+
     def along(self, directions: Directions, values: FloatArray) -> KernelFit:
         axes = np.zeros((self.features.shape[1], len(directions.weights)))
         axes[directions.inputs] = directions.weights.T
@@ -197,11 +210,14 @@ def _with_trend(search: _Search, trend_fit: TrendFit, samples: Samples, rival: K
 
 
 def _with_directions(
-    search: _Search, best: _Candidate, values: FloatArray, seed: int
+    search: _Search, best: _Candidate, trend_fit: TrendFit, values: FloatArray, seed: int
 ) -> tuple[_Candidate, Directions | None]:
     """Return the directions if they lose nothing that a mesh could show, and the kernel along them if it is better."""
     (size, count), seen = search.features.shape, min(len(values), _TREND_ROWS)
-    needed, rival = len(best.mean.bent) if best.mean.terms else count, best.fit.error * np.exp(best.numbers / seen)
+    needed, rival = count, best.fit.error * np.exp(best.numbers / seen)
+    if best.mean.terms or trend_fit.error < _WELL_FITTED:
+        strong = [term for term, size in zip(*trend_fit.trend, strict=True) if abs(size) > _WELL_FITTED]
+        needed = len(Trend(strong, np.ones(len(strong))).bent)
     if count <= READABLE or (needed <= READABLE and rival < _WELL_FITTED):
         return best, None
     most = READABLE - 1 if needed <= READABLE else min(needed - 2, READABLE)
@@ -215,9 +231,16 @@ def _with_directions(
         tolerance = _CLEARLY_BETTER * rival * (rival > _WELL_FITTED)
     else:
         tolerance = _AS_GOOD * rival + min(_MESH_ERROR * size ** (-2 / dim), _WELL_FITTED)
-    if own.fit.error * np.exp(own.numbers / seen) >= tolerance:
+    if max(own.fit.error, own.fit.kernel.nugget**0.5) * np.exp(own.numbers / seen) >= tolerance:
         return best, None
     return min(best, own, key=lambda candidate: search.score(candidate.fit) + candidate.numbers / seen), found
+
+
+def _without_dither(best: _Candidate) -> KernelFit:
+    variances = best.fit.kernel.variances.copy()
+    if not best.mean.terms and variances[NUGGET] < 2 * _DITHER**2:
+        variances[NUGGET] = min(variances[NUGGET], LEAST_NUGGET * variances.max())
+    return best.fit._replace(kernel=best.fit.kernel._replace(variances=variances))
 
 
 def _is_exact(trend: Trend, samples: Samples) -> bool:
@@ -238,16 +261,21 @@ def select(samples: Samples, seeks_directions: bool, seed: int, check: Callable[
         kernel = kernel._replace(variances=kernel.variances * (trend_fit.error**2 + 1e-40))
         return Selection(KernelFit(kernel, 0.0, 0.0, 1.0, 0.0), trend_fit.trend, trend_fit, None, 1.0)
 
-    samples = samples.take(rows)
-    searched = samples._replace(features=rounded(samples.features), values=rounded(samples.values))
+    groups, samples = samples.groups, samples.take(rows)
+    dithered = rounded(samples.values) + _DITHER * rng.standard_normal(len(rows))
+    searched = samples._replace(features=rounded(samples.features), values=dithered)
     search = _Search(searched, features_of(trend_fit.trend.terms), rng, check)
     residuals = samples.values[: len(some)] - trend_fit.trend(samples.features[: len(some)])
     may_be_rough = count > 2 and len(rows) > _ONE_BATCH and search.plain.error > _LITTLE_LEFT * typical(residuals)
     if may_be_rough and (rough := _rough_features(searched.features[: len(some)], residuals)):
         search = min(search, _Search(searched, rough, rng, check), key=lambda own: own.plain.error)
     fit = search.turned(search.plain, searched.values)
+    if groups is not None:
+        fit = min(fit, search.apart(groups[rows], searched.values), key=search.score)
     best, directions = _with_trend(search, trend_fit, samples, fit) or _Candidate(fit), None
     if seeks_directions:
-        best, directions = _with_directions(search, best, searched.values, seed)
+        best, directions = _with_directions(search, best, trend_fit, searched.values, seed)
     numbers = best.fit.freedom * min(len(rows) / search.rows.size, 1.0) + best.numbers
-    return Selection(best.fit, best.mean, trend_fit, directions, float(np.exp(min(numbers / len(rows), 1.0))))
+    return Selection(
+        _without_dither(best), best.mean, trend_fit, directions, float(np.exp(min(numbers / len(rows), 1.0)))
+    )

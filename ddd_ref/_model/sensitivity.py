@@ -45,6 +45,7 @@ def paired_rows(process: GaussianProcess, cost: int, rng: np.random.Generator) -
     kriging = process.kriging
     count = int(np.clip(_WORK // cost, _FEWEST_PAIRS, _PAIRS))
     size = len(kriging.place)
+    count = count if count < size else round(count / size) * size  # Then all rows count alike.
     draws = [rng.choice(size, min(size, count), replace=False) for _ in range(-(-count // size))]
     return kriging.samples.features[np.concatenate(draws)[:count]]
 
@@ -66,9 +67,9 @@ def sensitivities(
     owners = coordinates.owners
     (signal, cost), found, samples = signal_of(process, _CLOSE), {}, process.kriging.samples
     rows = paired_rows(process, (len(set(owners)) + 1) * cost, rng)
-    values, other, size = signal(rows), rng.permutation(len(rows)), min(len(rows), len(samples.values))
-    # Dividing by the change when all inputs move cancels much of the luck in the pairs.
-    scale = float(values.var()) / (float(np.mean((values - values[other]) ** 2)) + 1e-300)
+    values, size = signal(rows), min(len(rows), len(samples.values))
+    # Each input's values are paired as on a golden lattice, which leaves far less to luck than random pairs do.
+    partners = np.argsort(np.argsort((rng.random() + np.arange(len(rows)) * (5**0.5 - 1) / 2) % 1))
     observations = len(samples.values) if samples.groups is None else len(np.unique(samples.groups))
     squared_error = process.group_error**2 if process.group_error else float(np.mean(process.left_out.misses**2))
     chance = 0.0 if isinstance(signal, Trend) else _CHANCE * squared_error / observations
@@ -79,15 +80,17 @@ def sensitivities(
         return signal(coordinates.feasible(moved)) - values
 
     for column in dict.fromkeys(owners.tolist()):
-        own = owners == column
+        own, other = owners == column, np.empty(len(rows), np.intp)
+        order = np.lexsort(rows[:, own].T)
+        other[order] = order[partners]
         change = changes(own, moves := rows[other][:, own] - rows[:, own])
-        total = unique = scale * float(np.mean(change**2))
+        total = unique = float(np.mean(change**2)) / 2
         if total < max(_LEAST_SHARE, chance):
             found[column] = Sensitivity(total, 0.0, total * (total > chance))
             continue
-        bend = scale * float(np.mean((change - moves @ np.linalg.lstsq(moves, change, rcond=None)[0]) ** 2))
+        bend = float(np.mean((change - moves @ np.linalg.lstsq(moves, change, rcond=None)[0]) ** 2)) / 2
         if (left := _unexplained(rows, own, size)) is not None:
-            unique = min(scale * float(np.mean(changes(own, left[other] - left) ** 2)), total)
+            unique = min(float(np.mean(changes(own, left[other] - left) ** 2)) / 2, total)
         is_curved = bend >= max(min(_LEAST_SHARE, _LEAST_BEND * total), chance)
         found[column] = Sensitivity(total, bend, min(unique, 1.0), "curved" if is_curved else "linear")
     return found

@@ -4,7 +4,12 @@ import dataclasses
 import threading
 from typing import NamedTuple
 
-from .._answer.readings import Answer, better_of, read_reduced, read_whole
+from .._answer.advice import Advice
+from .._answer.grids import RectangularGrid
+from .._answer.readings import Answer, facts_of_reduced, facts_of_whole, reading_of, reduction_leads, region_advice
+from .._answer.region import RegionErrors, region_errors
+from .._answer.suggestions import Limits
+from .._answer.verdict import Facts
 from .._base.checks import thread_count
 from .._base.settings import Execution, Settings, TableSettings
 from .._base.targets import Target
@@ -12,6 +17,7 @@ from .._method.schedule import is_tiny
 from .._model.fit import OutputModel
 from .._structure.layout import Layout
 from .._views.measuring import Measurement, aside, measure
+from .._views.region import RegionProbes, region_probes
 from .._views.view import View, asks_for_sizes, by_rows
 from ..protocol import Backend, InputError
 from .modelling import FittedOutput, Modeller
@@ -43,38 +49,61 @@ class Run(NamedTuple):
         return Modeller(self.table_settings, self.seed, self.threads, self.cancelled)
 
 
-class _Measurer:
-    """Measures each further layout once, for all the outputs that share it."""
+class Answerer:
+    """Answers one output after another. A further view is measured once, for all the outputs that share its layout.
 
-    def __init__(self, run: Run) -> None:
-        self._run, self._known = run, list[list[Measurement]]()
+    Without ``limits``, of which only the box counts here, no region is judged.
+    """
 
-    def __call__(self, layout: Layout, column: int, is_reduced: bool) -> Measurement:
-        if (found := next((own for own in self._known if own[0].view.layout is layout), None)) is None:
+    def __init__(self, run: Run, limits: Limits | None) -> None:
+        self._run, self._limits = run, limits
+        self._measured: list[list[Measurement]] = []
+        self._probed: list[tuple[View, RegionProbes]] = []
+
+    def _measurement(self, layout: Layout, column: int, is_reduced: bool) -> Measurement:
+        if (found := next((own for own in self._measured if own[0].view.layout is layout), None)) is None:
             view = by_rows(layout, self._run.table_settings, self._run.seed, is_reduced)
-            self._known.append(found := measure(view, self._run.backend, aside(self._run.execution)))
+            self._measured.append(found := measure(view, self._run.backend, aside(self._run.execution)))
         return found[column]
 
+    def _region(self, whole: Measurement, lead: Measurement, model: OutputModel, target: Target | None) -> RegionErrors:
+        assert self._limits is not None
+        run, layout, reduction = self._run, whole.view.layout, None if lead is whole else model.reduction
+        if (probes := next((own for view, own in self._probed if view is lead.view), None)) is None:
+            probes = region_probes(lead, layout, reduction, self._limits.box, run.backend, run.execution.threads)
+            self._probed.append((lead.view, probes))
+        grid = RectangularGrid.of(layout, whole.column)
+        return region_errors(probes, lead, reduction, model, layout.inputs, grid, target, run.threads)
 
-def answers_of(
-    measurements: list[Measurement],
-    fits: list[FittedOutput],
-    models: list[OutputModel],
-    targets: list[Target | None],
-    run: Run,
-) -> list[Answer]:
-    """The ``measurements`` are those of all rows in all inputs. Each list has an entry for each output."""
-    measure_further, answers = _Measurer(run), []
-    for measurement, fitted, model, target in zip(measurements, fits, models, targets, strict=True):
-        given = whole = read_whole(measurement, model, target, run.threads, has_suspects=len(fitted.suspects) > 0)
-        if len(fitted.suspects):
-            whole = read_whole(measure_further(fitted.layout, fitted.column, False), model, target, run.threads)
-        lead = whole
-        if model.reduction is not None and whole.verdict.label != "linear":
-            in_reduction = measure_further(model.reduction.layout, model.reduction.column, True)
-            lead = better_of(whole, read_reduced(in_reduction, model, whole, run.threads), model.spread)
-        answers.append(Answer(model, given, whole, lead, fitted.suspects))
-    return answers
+    def __call__(
+        self, measured: Measurement, fitted: FittedOutput, model: OutputModel, target: Target | None
+    ) -> Answer:
+        """``measured`` is the view of all rows in all inputs."""
+        threads, reduction, has_suspects = self._run.threads, model.reduction, len(fitted.suspects) > 0
+        given = whole = lead = facts_of_whole(measured, model, target, threads, has_suspects)
+        if has_suspects:
+            whole = lead = facts_of_whole(
+                self._measurement(fitted.layout, fitted.column, False), model, target, threads
+            )
+        if reduction is not None and (in_all := reading_of(whole, target)).verdict.label != "linear":
+            in_few = self._measurement(reduction.layout, reduction.column, True)
+            reduced = facts_of_reduced(in_few, model, whole, target, threads)
+            lead = reduced if reduction_leads(in_all, reading_of(reduced, target), model.spread) else whole
+        region = self._limits and self._region(whole.measurement, lead.measurement, model, target)
+
+        def judged(facts: Facts) -> Facts:
+            return facts._replace(has_short_part=bool(region and region.short_share))
+
+        in_all = reading_of(judged(whole), target)
+        return Answer(
+            model,
+            reading_of(given, target) if has_suspects else in_all,
+            in_all,
+            in_all if lead is whole else reading_of(judged(lead), target),
+            fitted.suspects,
+            region,
+            region_advice(judged(lead), region) if region else Advice(),
+        )
 
 
 def needs_a_rate(view: View) -> bool:

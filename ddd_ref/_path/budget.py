@@ -149,11 +149,13 @@ def _as_a_functions(found: Diagnosis, columns: FunctionColumns, settings: Functi
     """A table's diagnosis with the caller's settings. ``log`` has inputs by position, and then outputs by name."""
     record, log = settings.record(), [*columns.logged, *columns.logged_outputs]
     own = {name: record[name] for name in ("budget", "vectorized", "true_error", "keep_going")}
-    own |= {"samples": settings.budget, "log": log or None}
+    own |= {"samples": settings.budget, "log": log or None, "bounds": None}
     if settings.refine:  # The table was given its queries and its box, which the caller's settings only describe.
-        own |= {name: record[name] for name in ("refine", "queries", "queries_per_axis")} | {"bounds": None}
+        own |= {name: record[name] for name in ("refine", "queries", "queries_per_axis")}
         if isinstance(settings.queries, str):
-            found = dataclasses.replace(found, queries=settings.queries.replace("auto", "sobol"))
+            regions = [own.region and dataclasses.replace(own.region, basis="bounds") for own in found.outputs]
+            outputs = [dataclasses.replace(own, region=at) for own, at in zip(found.outputs, regions, strict=True)]
+            found = dataclasses.replace(found, queries=settings.queries.replace("auto", "sobol"), outputs=outputs)
     return dataclasses.replace(found, kind="function", bounds=columns.box.tolist(), settings=found.settings | own)
 
 
@@ -170,7 +172,7 @@ def diagnose_on_budget(
     settings = dataclasses.replace(settings, queries=columns.queries(settings.queries))
     budget, evaluate = settings.budget or 0, Evaluator(f, settings.vectorized, costly=True)
     shared = {field.name: getattr(settings, field.name) for field in dataclasses.fields(Settings)}
-    options = shared | SCATTERED | {"threads": execution.threads}
+    options = shared | SCATTERED | {"threads": execution.threads, "bounds": box}
 
     def diagnose(points: FloatArray, values: Columns, origin: Origin | None = None, **how: Any) -> Diagnosis:
         return diagnose_columns(Columns(points, names), values, backend, seed, options | how, origin)
@@ -178,7 +180,7 @@ def diagnose_on_budget(
     folder, units = None if execution.checkpoint is None else Path(execution.checkpoint), None
     if settings.refine:
         units, queries = Normalisation.of(box, settings.rescale), error_queries(box, settings, seed)
-        options |= {"queries": units.user(queries), "queries_per_axis": None, "bounds": box}
+        options |= {"queries": units.user(queries), "queries_per_axis": None}
     identity = {"function": folder and function_identity(f), "bounds": columns.own_box.tolist(), "seed": seed}
     identity |= {"log": columns.logged} if columns.logged else {}
     with holding(folder), own_changes_allowed(identity):

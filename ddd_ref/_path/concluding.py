@@ -7,13 +7,14 @@ import numpy as np
 import scipy
 
 from .._answer.maps import maps_of
+from .._answer.outlook import Outlook, outlook
 from .._answer.readings import Answer, Reading
-from .._answer.suggestions import Suggested
+from .._answer.suggestions import Limits, suggest
 from .._answer.words.decades import decades_sentences, spans_decades
 from .._answer.words.explanation import explain
 from .._base.seeds import stream
 from .._model.fit import SHOWN_ROWS
-from .._results.records import Along, ModelError, Output, Reduced
+from .._results.records import AfterSuggestions, Along, GridErrors, ModelError, Output, Reduced, Region
 from .._results.result import Diagnosis
 from .._structure.nearby import some_rows
 from .._version import __version__
@@ -68,7 +69,33 @@ def _reduced(answer: Answer, seed: int) -> Reduced | None:
     return Reduced(inputs=inputs, logged=logged, directions=directions, along=along, **_figures(answer.lead))
 
 
-def _output(answer: Answer, name: str, counting: Counting, seed: int) -> Output:
+def _region(answer: Answer, after: Outlook | None) -> Region | None:
+    if (found := answer.region) is None:
+        return None
+    names, linear, grid = answer.layout.inputs.table.names, found.linear, found.grid
+    return Region(
+        basis=found.probes.basis,
+        share=found.share,
+        error=linear and linear.error,
+        largest_error=linear and linear.largest,
+        model_error=found.model.error,
+        meets_target=answer.lead.target and bool(linear and linear.meets_target),
+        samples_needed=answer.region_advice.forecast,
+        after_suggestions=after and AfterSuggestions(after.linear and after.linear.error, after.model.error),
+        verdicts=found.verdicts,
+        worst=None if found.worst is None else found.worst.tolist(),
+        grid=grid
+        and GridErrors(
+            multilinear=grid.multilinear.error,
+            cubic=grid.cubic.error,
+            halved={names[j]: own.error for j, own in grid.halved.items()},
+            steps={names[j]: float(np.diff(grid.grid.axes[j]).mean()) for j in grid.halved},
+        ),
+        spread=found.spread,
+    )
+
+
+def _output(answer: Answer, name: str, counting: Counting, after: Outlook | None, seed: int) -> Output:
     given, model, lead = answer.given, answer.model, answer.lead
     rates, is_told, own = given.measurement.rates, not len(answer.suspects), model.surrogate.error
     values, more = answer.layout.values[:, answer.whole.measurement.column], []
@@ -76,6 +103,7 @@ def _output(answer: Answer, name: str, counting: Counting, seed: int) -> Output:
     if holdout and answer.whole.error is not None and lead.verdict.label != "linear" and spans_decades(values):
         more = decades_sentences(values, holdout)
     suspects = (answer.suspects if counting.rows is None else counting.rows[answer.suspects]).tolist()
+    leading, evidence = explain(answer, name, list(map(counting.place, suspects)), after, more)
     return Output(
         name=name,
         reasons=(lead if is_told else given).verdict.reasons,
@@ -84,8 +112,10 @@ def _output(answer: Answer, name: str, counting: Counting, seed: int) -> Output:
         resolved_share=rates.resolved_share if given.verdict.label == "resolved" else None,
         crossing=rates.crossing if is_told else None,
         bands=list(rates.bands) if is_told else [],
-        explanation=explain(answer, list(map(counting.place, suspects)), more),
-        change_maps=maps_of(answer),
+        explanation=leading + evidence,
+        decision=leading,
+        region=_region(answer, after),
+        change_maps=maps_of(answer, stream(seed, "maps")),
         suspects=suspects,
         noise=model.noise,
         effects=model.effects,
@@ -110,19 +140,25 @@ def conclude(
     names: list[str],
     run: Run,
     notes: list[str],
-    suggested: Suggested,
+    limits: Limits,
     counting: Counting,
     **facts: Any,
 ) -> Diagnosis:
     """``facts`` are the fields that tell what was diagnosed."""
-    first = answers[0].given
+    first, threads = answers[0].given, run.execution.threads
+    suggested = suggest(answers, run.settings.suggest, limits, run.backend, threads)
+    points = limits.as_modelled(first.view.layout.inputs, suggested.points)
+    outputs = [
+        _output(answer, name, counting, outlook(answer, points, run.backend, threads), run.seed)
+        for answer, name in zip(answers, names, strict=True)
+    ]
     return Diagnosis(
         backend=run.backend.name,
         dim=len(facts["inputs"]),
         queries=first.view.schedule.queries.kind,
         smooth_rate=first.measurement.rates.smooth_rate,
         notes=notes + suggested.notes + _rate_notes(answers[0].lead),
-        outputs=[_output(answer, name, counting, run.seed) for answer, name in zip(answers, names, strict=True)],
+        outputs=outputs,
         suggestions=suggested.points,
         seed=run.seed,
         settings=run.settings.record() | _spent(answers),

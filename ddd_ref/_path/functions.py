@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from .._answer.suggestions import Limits, suggest
+from .._answer.suggestions import Limits
 from .._base import limits
 from .._base.boxes import check_domain
 from .._base.checks import Columns, check_limit, default_inputs, default_outputs
@@ -29,7 +29,7 @@ from .._structure.layout import Layout
 from .._views.measuring import holdout_of, measurements_of, probes_of, run_schedule
 from .._views.view import Schedule, View
 from ..protocol import Backend, FloatArray, InputError
-from .answering import Run, answers_of, check_answered
+from .answering import Answerer, Run, check_answered
 from .concluding import Counting, conclude
 
 
@@ -90,13 +90,12 @@ def _diagnose(kind: str, schedule: Schedule, inputs: list[str], run: Run) -> Dia
     given = measurements_of(view, outcomes, probes, holdout_of(view, probes, run.backend, threads))
     fits = run.modeller.fit(layout, layout.values, [*range(len(given))])
     models = run.modeller.read(fits, run.backend.dimensions[-1] if len(schedule.boxes) == 1 else 0)
-    answers = answers_of(given, fits, models, targets, run)
-    check_answered(view, answers)
-    suggestions = suggest(answers, run.settings.suggest, Limits(), run.backend, threads)
-    facts = {"inputs": layout.inputs.table.names, "bounds": schedule.boxes[0].tolist(), "samples": len(layout.points)}
-    return conclude(
-        answers, names, run, [], suggestions, Counting(), kind=kind, merged=0, dropped=0, unused=[], **facts
+    answers = list(
+        map(Answerer(run, None if kind == "sweep" else Limits(schedule.boxes[0])), given, fits, models, targets)
     )
+    check_answered(view, answers)
+    facts = {"inputs": layout.inputs.table.names, "bounds": schedule.boxes[0].tolist(), "samples": len(layout.points)}
+    return conclude(answers, names, run, [], Limits(), Counting(), kind=kind, merged=0, dropped=0, unused=[], **facts)
 
 
 def diagnose_boxes(

@@ -89,7 +89,7 @@ def _joined_notes(notes: list[list[str]], outputs: list[list[int]], names: list[
     return joined
 
 
-def _over(inputs: list[str], own: list[str], output: Output) -> Output:
+def _over(inputs: list[str], bounds: list[list[float]], own: list[str], output: Output) -> Output:
     """The output of a diagnosis in the inputs ``own``, with its positions of inputs counted among ``inputs``."""
     if own == inputs:
         return output
@@ -97,7 +97,10 @@ def _over(inputs: list[str], own: list[str], output: Output) -> Output:
     if crossing := output.crossing:
         steps = dict(zip(own, crossing.by_input, strict=True))
         crossing = dataclasses.replace(crossing, by_input=[steps.get(name, 0.0) for name in inputs])
-    return dataclasses.replace(output, change_maps=maps, crossing=crossing)
+    if (region := output.region) and region.worst:
+        box = dict(zip(own, region.worst, strict=True))
+        region = dataclasses.replace(region, worst=[box.get(*pair) for pair in zip(inputs, bounds, strict=True)])
+    return dataclasses.replace(output, change_maps=maps, crossing=crossing, region=region)
 
 
 def _joined(parts: list[Diagnosis], outputs: list[list[int]], names: list[str]) -> Diagnosis:
@@ -110,7 +113,7 @@ def _joined(parts: list[Diagnosis], outputs: list[list[int]], names: list[str]) 
     ]
     bounds = [[float(own.min()), float(own.max())] for own in ends]
     found = {
-        k: _over(inputs, part.inputs, output)
+        k: _over(inputs, bounds, part.inputs, output)
         for part, own in zip(parts, outputs, strict=True)
         for k, output in zip(own, part.outputs, strict=True)
     }

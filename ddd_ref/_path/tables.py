@@ -8,9 +8,9 @@ from types import MappingProxyType
 from typing import Any, NamedTuple
 
 from .._answer.readings import Answer
-from .._answer.suggestions import Limits, suggest
-from .._base import limits
+from .._answer.suggestions import Limits
 from .._base.checks import Columns, TooFewSamples
+from .._base.limits import DIMENSIONS
 from .._base.seeds import as_seed
 from .._base.settings import Execution, TableSettings, split_options
 from .._base.targets import targets_of
@@ -27,7 +27,7 @@ from .._structure.sorting import discrete_names, sort_inputs
 from .._views.measuring import measure
 from .._views.view import View, by_rows
 from ..protocol import Backend, FloatArray, IntArray
-from .answering import Run, answers_of, check_answered, needs_a_rate
+from .answering import Answerer, Run, check_answered, needs_a_rate
 from .concluding import Counting, conclude
 from .modelling import FittedOutput
 
@@ -59,7 +59,7 @@ class Table(NamedTuple):
         layout = self.view.layout
         work = self.view.schedule.workload(len(layout.points), self.execution)
         if layout.is_wide:
-            return work._replace(dim=_REDUCED_INPUTS if backend == "auto" else limits.DIMENSIONS)
+            return work._replace(dim=_REDUCED_INPUTS if backend == "auto" else DIMENSIONS)
         # Every backend serves for one input, if that is all that is left of several.
         return work._replace(dim=max(work.dim, min(len(layout.inputs.table.names) + len(layout.inputs.removed), 2)))
 
@@ -88,7 +88,7 @@ def laid_out(
     chosen, execution = split_options(TableSettings, options)
     chosen["discrete"] = discrete_names(chosen.get("discrete"), points.names)
     settings, seed, origin = TableSettings(**chosen), as_seed(rng), origin or Origin()
-    dim = min(len(points.names), limits.DIMENSIONS)
+    dim = min(len(points.names), DIMENSIONS)
     if len(points.array) <= dim:  # So few rows would make every input seem idle.
         plan_sizes(len(points.array), dim, settings)
     layout = lay_out(sort_inputs(points, values.array, origin.labels, settings, seed), values.array, settings, seed)
@@ -112,14 +112,14 @@ def model_table(table: Table, run: Run) -> tuple[list[FittedOutput], list[Output
     return fits, run.modeller.read(fits, run.backend.dimensions[-1])
 
 
-def answer_table(table: Table, run: Run) -> tuple[list[Answer], list[FittedOutput]]:
+def answer_table(table: Table, run: Run, limits: Limits | None = None) -> tuple[list[Answer], list[FittedOutput]]:
     """The view of all inputs needs no model, and has the checkpoint and the progress bar, so it never waits for one."""
     layout, targets = table.view.layout, targets_of(run.settings.target_error, table.values)
     model = functools.partial(model_table, table, run)
     with meanwhile(model, run.cancelled) if _models_meanwhile(table, run) else nullcontext(model) as modelled:
         measurements = measure(table.view, run.backend, run.execution)
         fits, models = modelled()
-    answers = answers_of(measurements, fits, models, targets, run)
+    answers = list(map(Answerer(run, limits), measurements, fits, models, targets))
     if layout.inputs.queries is not None or (layout.groups is None and layout.cells is None):
         check_answered(table.view, answers)
     return answers, fits
@@ -138,15 +138,15 @@ def notes_of(table: Table) -> list[str]:
 
 
 def _diagnose(table: Table, run: Run) -> Diagnosis:
-    layout, origin, answers = table.view.layout, table.origin, answer_table(table, run)[0]
+    layout, origin = table.view.layout, table.origin
     inputs, box = layout.inputs, getattr(run.settings, "bounds", None)
     limited = Limits.of(inputs, box, origin.failed, getattr(run.settings, "candidates", None))
     return conclude(
-        answers,
+        answer_table(table, run, limited)[0],
         table.values.names,
         run,
         notes_of(table),
-        suggest(answers, run.settings.suggest, limited, run.backend, run.execution.threads),
+        limited,
         Counting(origin.rows, origin.place),
         kind="table",
         samples=len(layout.points),

@@ -14,7 +14,7 @@ BLUE, GREEN, RED, ORANGE = "#2166ac", "#1b7837", "#b2182b", "#e08214"
 PURPLE, GREY, CYAN = "#762a83", "#767676", "#00c8ff"
 ROLE_COLOURS = {"curved": BLUE, "linear": "#92c5de", "negligible": "#bbbbbb"}
 MAP_COLOURS = ("#fff7d6", "#fdc877", "#f5854f", "#d1466a", "#872882", "#2a1258")  # They darken evenly, for print.
-MAP_LABEL = "change on adding a sample"
+MAP_LABEL = "error of linear interpolation"
 BANDS = (("q10", "q90", 0.15, "80% of trials"), ("q25", "q75", 0.3, "50% of trials"))
 
 _MARGIN = 0.05  # of an axis, at either end
@@ -114,9 +114,11 @@ def _on_axis(crossing: Crossing | None, levels: list[Level], spacing: Spacing) -
 class MapChart(NamedTuple):
     names: list[str]
     bounds: list[list[float]]
-    change: FloatArray  # NaN where there are no samples
-    top: float  # of the colour scale
-    suggested: FloatArray  # those within the bounds
+    label: str
+    cells: FloatArray  # NaN where nothing is known
+    scale: tuple[float, float]  # the values that get the lightest and the darkest colour
+    suggested: FloatArray  # These two are points within the bounds.
+    samples: FloatArray
 
     @classmethod
     def of(cls, diagnosis: DiagnosisRecord, change_map: ChangeMap) -> "MapChart":
@@ -124,12 +126,25 @@ class MapChart(NamedTuple):
         known = change[~np.isnan(change)]
         top = float(np.quantile(known, _TOP_QUANTILE if len(low) == 2 else 1, method="higher")) if len(known) else 0
         suggested = np.array(diagnosis.suggestions).reshape(-1, diagnosis.dim)[:, change_map.inputs]
+        samples = np.reshape(change_map.samples, (-1, len(low) + 1))[:, :-1]
         names = [short(diagnosis.inputs[j], 36) for j in change_map.inputs]
-        inside = ((suggested >= low) & (suggested <= high)).all(axis=1)
-        return cls(names, change_map.bounds, change, top or float(known.max(initial=0)) or 1.0, suggested[inside])
+        points = (own[((own >= low) & (own <= high)).all(axis=1)] for own in (suggested, samples))
+        return cls(names, change_map.bounds, MAP_LABEL, change, (0, top or float(known.max(initial=0)) or 1), *points)
+
+    @classmethod
+    def of_rates(cls, diagnosis: DiagnosisRecord, change_map: ChangeMap) -> "MapChart | None":
+        """Dark is unresolved."""
+        if np.isnan(rates := np.array(change_map.rate, float)).all():
+            return None
+        chart = cls.of(diagnosis, change_map)
+        return chart._replace(label="local rate", cells=rates.clip(0, 2), scale=(2, 0), samples=chart.samples[:0])
+
+    @property
+    def top(self) -> float:
+        return max(self.scale)
 
     def has_blanks(self) -> bool:
-        return bool(np.isnan(self.change).any())
+        return bool(np.isnan(self.cells).any())
 
 
 def ranked_effects(output: Output) -> list[Effect]:

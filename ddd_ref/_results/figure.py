@@ -12,7 +12,7 @@ from .._base.text import printable
 from .charting import MapChart, RateChart, ranked_effects, short
 from .panels import draw_map, draw_rates, draw_scatter, draw_shares
 from .records import DiagnosisRecord, Output, Refinement
-from .report import findings, headline, why_it_stopped
+from .report import evidence, headline, why_it_stopped
 from .scatters import Scatter, direction_charts, error_chart, evaluations_chart, left_out_chart
 
 _MOST_OUTPUTS = 8
@@ -22,7 +22,7 @@ _LETTERS_AN_INCH = 13
 
 def _words(diagnosis: DiagnosisRecord, output: Output, width: float) -> list[str]:
     spacing = RateChart.of(diagnosis, output).spacing.sentences(output.headline.levels[-1])
-    text = printable(" ".join(findings(output, diagnosis.inputs) + spacing))
+    text = printable(" ".join(output.decision + evidence(output, diagnosis.inputs) + spacing))
     return textwrap.wrap(text, int(_LETTERS_AN_INCH * width))
 
 

@@ -1,5 +1,6 @@
 """Words for the coordinates of a reduced diagnosis: plain inputs, their logarithms, or directions."""
 
+import re
 from collections.abc import Collection, Sequence
 
 import numpy as np
@@ -13,6 +14,12 @@ _MOST_TERMS = 8
 _LEAST_WEIGHT = 0.005  # A smaller one would be printed as 0.00.
 
 Directions = Sequence[Sequence[float]] | None
+
+
+def unit_of(name: str) -> str | None:
+    """Return the unit in brackets that a column's name ends with. Those of ``log(load)`` hold no unit."""
+    found = re.search(r"[(\[]([^()\[\]]+)[)\]]$", name)
+    return found[1] if found and not name.startswith("log(") else None
 
 
 def input_names(inputs: Sequence[str], logged: Collection[str] = ()) -> list[str]:

@@ -57,17 +57,18 @@ def draw_map(ax: Axes, chart: MapChart) -> None:
     ax.set_xlabel(chart.names[0], parse_math=False)
     ax.locator_params(nbins=5)
     if len(chart.names) == 1:
-        edges = np.linspace(chart.bounds[0][0], chart.bounds[0][1], len(chart.change) + 1)
-        ax.stairs(np.nan_to_num(chart.change[:, 0]), edges, fill=True, color=charting.MAP_COLOURS[2])
-        ax.set_ylabel(charting.MAP_LABEL)
+        edges = np.linspace(chart.bounds[0][0], chart.bounds[0][1], len(chart.cells) + 1)
+        ax.stairs(np.nan_to_num(chart.cells[:, 0]), edges, fill=True, color=charting.MAP_COLOURS[2])
+        ax.set_ylabel(chart.label)
         suggested = np.column_stack([suggested, np.full(len(suggested), 0.03 * chart.top)])
     else:
         colours = LinearSegmentedColormap.from_list("change", charting.MAP_COLOURS)
         (left, right), (bottom, top) = chart.bounds
-        image = ax.imshow(chart.change.T, colours, aspect="auto", origin="lower", extent=(left, right, bottom, top))
+        image = ax.imshow(chart.cells.T, colours, aspect="auto", origin="lower", extent=(left, right, bottom, top))
         image.set(clim=(0, chart.top), interpolation="bilinear")
-        beyond = "max" if (chart.change > chart.top).any() else "neither"
-        ax.figure.colorbar(image, ax=ax, label=charting.MAP_LABEL, extend=beyond)
+        beyond = "max" if (chart.cells > chart.top).any() else "neither"
+        ax.figure.colorbar(image, ax=ax, label=chart.label, extend=beyond)
+        ax.plot(*chart.samples.T, ".", color="black", markersize=1.5, markeredgewidth=0, alpha=0.6)
         ax.set_ylabel(chart.names[1], parse_math=False)
     if len(suggested):
         ax.plot(*suggested.T, "o", ms=4, color=charting.CYAN, mec="black", mew=0.4, zorder=3, label="sample next")

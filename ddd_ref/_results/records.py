@@ -87,12 +87,15 @@ class Forecast(Record):
 class ChangeMap(Record):
     """How much one more sample changes the interpolant, over one or two inputs.
 
-    ``change[i][j]`` is in cell i of the first input's range and cell j of the second's.
+    ``change[i][j]`` is in cell i of the first input's range and cell j of the second's. ``rate`` is the local rate
+    in the same cells. The first map has some ``samples``, each as its inputs of the map and then its value.
     """
 
     inputs: list[int]
     bounds: list[list[float]]
     change: list[list[float | None]]
+    rate: list[list[float | None]] = field(default_factory=list)
+    samples: list[list[float]] = field(default_factory=list)
 
 
 @dataclass(frozen=True, repr=False)
@@ -163,6 +166,45 @@ class Reduced(Record):
 
 
 @dataclass(frozen=True, repr=False)
+class AfterSuggestions(Record):
+    """The region's ``error`` and ``model_error`` to expect once the suggested points are run."""
+
+    error: float | None
+    model_error: float
+
+
+@dataclass(frozen=True, repr=False)
+class GridErrors(Record):
+    """The errors of interpolating a rectangular grid along its axes.
+
+    ``halved`` has the multilinear error if one input's steps alone were halved, and ``steps`` its mean step.
+    """
+
+    multilinear: float
+    cubic: float
+    halved: dict[str, float]
+    steps: dict[str, float]
+
+
+@dataclass(frozen=True, repr=False)
+class Region(Record):
+    """The figures over the place where the caller will interpolate: their queries, bounds, or the sampled area."""
+
+    basis: str
+    share: float
+    error: float | None
+    largest_error: float | None
+    model_error: float
+    meets_target: bool | None
+    samples_needed: Forecast | None
+    after_suggestions: AfterSuggestions | None
+    verdicts: dict[str, float]
+    worst: list[list[float]] | None
+    grid: GridErrors | None
+    spread: float
+
+
+@dataclass(frozen=True, repr=False)
 class Output(Record):
     """The answer for one output.
 
@@ -192,6 +234,8 @@ class Output(Record):
     reasons: list[str] = field(default_factory=lambda: [NOT_RECORDED])
     model_error: ModelError | None = None
     left_out: LeftOut | None = None
+    region: Region | None = None
+    decision: list[str] = field(default_factory=list)
 
     @property
     def headline(self) -> "Reduced | Output":

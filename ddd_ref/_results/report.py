@@ -1,16 +1,21 @@
 """A diagnosis as text and as a flat table."""
 
 import dataclasses
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from .._base.text import aligned, listed, number, paragraph, position_text, printable, some_of
+from .charting import share_text, short
 from .naming import coordinates_text, direction_lines
 from .records import Crossing, DiagnosisRecord, Level, Output, Reduced, Spread
+from .spacing import Spacing
 
 _MOST_VERDICTS = 6  # in a repr
-_HOTSPOT = 4  # A cell of the map is named if its change is this many times the median.
+_MOST_IN_FULL = 3  # outputs. More get a table with a row each.
+_MOST_SPACINGS = 3  # inputs that get a column each in the table of levels
+_LONGEST_CELL = 48  # characters
 MOST_NAMES = 20  # inputs or outputs that a report lists in full
 _WIDE_COLUMNS = 7  # inputs that are shown of the suggestions for a table with more. They fit across a printed page.
 
@@ -71,28 +76,54 @@ def headline(output: Output, kind: str) -> str:
     return printable(f"{output.name}{where}: {verdict_text(output)}{rate}{bounds}")
 
 
-def _level_row(level: Level, true_error: bool) -> list[str]:
-    deciles = span(level.rate.q10, level.rate.q90) if level.rate else "-"
-    row = [f"{level.groups:,}"] if level.groups else []
-    row += [f"{level.samples:,}", number(level.spacing), number(_mean(level.rate), ".2f"), deciles]
-    row += [number(_mean(level.gradient_rate), ".2f"), number(level.difference), f"{level.outside:.1%}"]
-    return row + [number(level.true_error), number(_mean(level.true_error_rate), ".2f")] * true_error
+def level_table(diagnosis: DiagnosisRecord, part: Output | Reduced, gradient: bool = False) -> list[list[str]]:
+    """Inputs that differ in kind each get a column of spacings, in their own units."""
+    spacing, finest = Spacing.of(diagnosis, part), part.levels[-1]
+    columns: dict[str, Callable[[Level], str]] = {"groups": lambda level: f"{level.groups:,}"} if finest.groups else {}
+    columns["samples"] = lambda level: f"{level.samples:,}"
+    if spacing.is_one_length:
+        columns["spacing"] = lambda level: number(level.spacing)
+    elif len(names := spacing.by_input(finest)) <= _MOST_SPACINGS:
+        for name in names:
+            columns[f"spacing in {short(name, 16)}"] = lambda level, name=name: number(spacing.by_input(level)[name])  # type: ignore[misc]
+    columns["rate"] = lambda level: number(_mean(level.rate), ".2f")
+    columns["80% of trials"] = lambda level: span(level.rate.q10, level.rate.q90) if level.rate else "-"
+    if gradient:
+        columns["gradient rate"] = lambda level: number(_mean(level.gradient_rate), ".2f")
+    columns |= {"difference": lambda level: number(level.difference), "outside": lambda level: f"{level.outside:.1%}"}
+    if finest.true_error is not None:
+        columns["true error"] = lambda level: number(level.true_error)
+        columns["its rate"] = lambda level: number(_mean(level.true_error_rate), ".2f")
+    return [list(columns), *([cell(level) for cell in columns.values()] for level in part.levels)]
 
 
-def level_table(output: Output | Reduced) -> list[list[str]]:
-    true_error = output.levels[-1].true_error is not None
-    header = ["groups"] * bool(output.levels[-1].groups) + [
-        "samples",
-        "spacing",
-        "rate",
-        "80% of trials",
-        "gradient rate",
-        "difference",
-        "outside",
-    ]
-    return [header + ["true error", "its rate"] * true_error] + [
-        _level_row(level, true_error) for level in output.levels
-    ]
+def _error_share(output: Output) -> float | None:
+    if (region := output.region) is None:
+        return None
+    return (region.model_error if region.error is None else region.error) / (region.spread or 1.0)
+
+
+def worst_first(outputs: list[Output]) -> list[int]:
+    """The positions of the outputs that miss their target, and then of the others, each by their share of error."""
+
+    def badness(k: int) -> tuple[bool, float]:
+        return bool((region := outputs[k].region) and region.meets_target is False), _error_share(outputs[k]) or 0.0
+
+    return sorted(range(len(outputs)), key=badness, reverse=True)
+
+
+def output_table(outputs: list[Output]) -> list[list[str]]:
+    """A header, and a row for each output. A result without a region has the errors at its queries and its rows."""
+    has_target = any(output.region and output.region.meets_target is not None for output in outputs)
+    rows = [["output", "verdict", *["target"] * has_target, "error", "of spread", "model"]]
+    for output in outputs:
+        lead, region, share = output.headline, output.region, _error_share(output)
+        errors = (region.error, region.model_error) if region else (lead.error_estimate, None)
+        target = {True: "met", False: "missed", None: "-"}[region.meets_target if region else None]
+        figures = [number(errors[0], ".2g"), "-" if share is None else share_text(share), number(errors[1], ".2g")]
+        verdict = short(verdict_text(output), _LONGEST_CELL) + ", with suspects" * bool(output.suspects)
+        rows.append([short(output.name, _LONGEST_CELL), verdict, *[target] * has_target, *figures])
+    return rows
 
 
 def _crossing_text(crossing: Crossing, inputs: list[str]) -> str:
@@ -107,26 +138,10 @@ def _crossing_text(crossing: Crossing, inputs: list[str]) -> str:
     return f"{text}. Below that, {side}."
 
 
-def _hotspot_text(output: Output, inputs: list[str]) -> list[str]:
-    """A sentence on where the interpolant changes most, if one cell of the map stands well above the rest."""
-    if not output.change_maps:
-        return []
-    first = output.change_maps[0]
-    change = np.array(first.change, float)
-    if not np.nanmax(change) > _HOTSPOT * np.nanmedian(change):
-        return []
-    cell = np.unravel_index(np.nanargmax(change), change.shape)
-    place = ", ".join(
-        f"{inputs[j]} = {position_text(low + (i + 0.5) * (high - low) / count, high - low)}"
-        for j, (low, high), i, count in zip(first.inputs, first.bounds, cell, change.shape, strict=False)
-    )
-    return [f"The interpolant changes most near {place}."]
-
-
-def findings(output: Output, inputs: list[str]) -> list[str]:
-    """The sentences under an output's headline."""
+def evidence(output: Output, inputs: list[str]) -> list[str]:
+    """The sentences that follow the decision. The first tells what the verdict means."""
     crossing = [_crossing_text(output.crossing, inputs)] if output.crossing and not output.reduced else []
-    return output.explanation + crossing + _hotspot_text(output, inputs)
+    return output.explanation[len(output.decision) :] + crossing
 
 
 def _names(names: list[str]) -> str:
@@ -192,24 +207,38 @@ def suggestion_table(diagnosis: DiagnosisRecord, most: int | None = None) -> tup
     return [[diagnosis.inputs[j] for j in shown], *rows], [part] * (len(shown) < diagnosis.dim)
 
 
+def _indented(sentences: list[str]) -> list[str]:
+    return [paragraph(sentence, "  ") for sentence in sentences]
+
+
+def _decision(output: Output) -> list[str]:
+    first, *others = output.decision or [""]
+    return ["\n".join([paragraph(f"{output.name}: {first}").replace("\n", "\n  "), *_indented(others)])] * bool(first)
+
+
+def _in_full(diagnosis: DiagnosisRecord, output: Output) -> list[str]:
+    """The decision, the verdict, the table of levels, and the other evidence."""
+    meaning, *others = evidence(output, diagnosis.inputs) or [""]
+    blocks = [*_decision(output), "\n".join([headline(output, diagnosis.kind), *_indented([meaning])])]
+    if len(output.headline.levels) > 1 and not output.suspects:  # Suspect rows would dominate the levels' figures.
+        blocks.append(aligned(level_table(diagnosis, output.headline)))
+    if diagnosis.kind == "sweep":
+        blocks.append(aligned([["spacing", "reads as"], *band_rows(output)], left=[1]))
+    others += direction_lines(output.reduced) if output.reduced else []
+    return blocks + ["\n".join(_indented(others))] * bool(others)
+
+
 def text_report(diagnosis: DiagnosisRecord) -> str:
-    """The report for a terminal: the answers first, and then the evidence for them."""
-    blocks = []
-    for output in diagnosis.outputs:
-        sentences = [paragraph(sentence, "  ") for sentence in findings(output, diagnosis.inputs)]
-        blocks.append("\n".join([headline(output, diagnosis.kind), *sentences]))
+    """The report for a terminal: the decisions first, and then the evidence for them."""
+    outputs = diagnosis.outputs
+    if len(outputs) <= _MOST_IN_FULL or diagnosis.kind == "sweep":
+        blocks = [block for output in outputs for block in _in_full(diagnosis, output)]
+    else:
+        ranked = [outputs[k] for k in worst_first(outputs)]
+        others = "The worst output is first. The page (--out, or to_html) and the JSON have each output in full."
+        blocks = [verdict_counts(diagnosis), aligned(output_table(ranked), left=[0, 1]), *_decision(ranked[0]), others]
     blocks += map(paragraph, why_it_stopped(diagnosis))
     blocks.append("\n".join(map(paragraph, overview(diagnosis))))
-    for output in diagnosis.outputs:
-        lead, where = output.headline, f", in {coordinates(output.reduced)}" if output.reduced else ""
-        title = printable(output.name + where) + ":\n" if where or len(diagnosis.outputs) > 1 else ""
-        if output.reduced and (lines := direction_lines(output.reduced)):
-            blocks.append(title + "\n".join(paragraph(line, "  ") for line in lines))
-            title = ""
-        if len(lead.levels) > 1 and not output.suspects:  # Suspect rows would dominate the levels' figures.
-            blocks.append(title + aligned(level_table(lead)))
-        if diagnosis.kind == "sweep":
-            blocks.append(aligned([["spacing", "reads as"], *band_rows(output)], left=[1]))
     if diagnosis.suggestions:
         rows, remarks = suggestion_table(diagnosis)
         grouped = any(output.headline.levels[-1].groups for output in diagnosis.outputs)

@@ -1,4 +1,4 @@
-"""What the scatter charts show: left-out predictions, an output along its directions, and a refinement."""
+"""What the scatter charts show: the samples, left-out residuals, an output along its directions, and a refinement."""
 
 import math
 from typing import NamedTuple
@@ -53,10 +53,23 @@ def _log_ends(numbers: FloatArray) -> tuple[float, float]:
 def left_out_chart(output: Output) -> Scatter | None:
     if output.left_out is None or not output.left_out.values:
         return None
-    dots, name = np.column_stack([output.left_out.values, output.left_out.predictions]), short(output.name, 30)
-    ends = _ends(dots)
-    about, labels = f"Left-out predictions of {name} against its values", (name, "prediction when left out")
-    return Scatter(about, labels, dots, (ends, ends), guide=[(end, end) for end in ends], guide_label="exact")
+    predictions, name = np.array(output.left_out.predictions), short(output.name, 30)
+    dots = np.column_stack([predictions, output.left_out.values - predictions])
+    ends = _ends(predictions), _ends(np.append(dots[:, 1], -dots[:, 1]))
+    about, labels = f"Left-out residuals of {name}", (f"prediction of {name} when left out", "value less prediction")
+    return Scatter(about, labels, dots, ends, guide=[(end, 0.0) for end in ends[0]], guide_label="exact")
+
+
+def data_chart(diagnosis: DiagnosisRecord, output: Output) -> Scatter | None:
+    """The samples over the inputs of the first map, coloured by their values, or against its one input."""
+    if not output.change_maps or not len(samples := np.array(output.change_maps[0].samples)):
+        return None
+    name = short(output.name, 30)
+    first, second, *_ = [*(short(diagnosis.inputs[j], 36) for j in output.change_maps[0].inputs), name]
+    chart = Scatter(
+        f"The samples of {name}", (first, second), samples[:, :2], (_ends(samples[:, 0]), _ends(samples[:, 1]))
+    )
+    return chart._replace(shades=samples[:, 2], shade_label=name) if samples.shape[1] == 3 else chart
 
 
 def direction_charts(output: Output) -> list[Scatter]:

@@ -27,6 +27,6 @@ def from_json(kind: Any, value: Any, where: str) -> Any:
         return kind(**{f.name: from_json(f.type, value[f.name], f.name) for f in fields if f.name in value})
     if kind is float and type(value) in (int, float) and abs(value) < math.inf:
         return value
-    if kind in (int, str) and type(value) is kind:
+    if kind in (int, str, bool) and type(value) is kind:
         return value
     raise ValueError(f"{where} cannot be {repr(value)[:40]}")

@@ -5,7 +5,7 @@ import re
 from typing import NamedTuple
 
 from .._base.text import number
-from .naming import input_names
+from .naming import input_names, unit_of
 from .records import DiagnosisRecord, Level, Output, Reduced
 
 _SAME_RANGE = 1.25  # Unnamed inputs count as one kind of quantity if their ranges are within this factor.
@@ -13,7 +13,6 @@ _SIMILAR_RANGE = 4.0  # Beyond this factor, the mean spacing is far from that of
 _RESIDUE = 1e-9  # of the widest range. An input that got no mesh and varies by less is a constant.
 _MOST_LISTED = 6
 _UNNAMED = re.compile(r"x_?\d+", re.I)
-_UNIT = re.compile(r"[(\[]([^()\[\]]+)[)\]]$")
 _KINDS = (
     re.compile(r"[xyz]|east(ing)?|north(ing)?|points:\d|[xyz][ _]?(loc|coord)\w*", re.I),
     re.compile(r"(nav_)?(lon|long|longitude|lat|latitude)", re.I),
@@ -21,8 +20,8 @@ _KINDS = (
 
 
 def _common_unit(names: list[str]) -> str | None:
-    """The unit in brackets that all names end with, if any. The brackets of ``log(load)`` hold no unit."""
-    units = {match[1] if (match := _UNIT.search(name)) and not name.startswith("log(") else None for name in names}
+    """The unit in brackets that all names end with, if any."""
+    units = set(map(unit_of, names))
     return units.pop() if len(units) == 1 else None
 
 
@@ -62,6 +61,7 @@ class Spacing(NamedTuple):
     grouped: bool
     is_one_length: bool
     in_directions: bool = False
+    steps: dict[str, float] | None = None  # of a rectangular grid, over its finest spacing
 
     @classmethod
     def of(cls, diagnosis: DiagnosisRecord, part: Output | Reduced) -> "Spacing":
@@ -82,12 +82,18 @@ class Spacing(NamedTuple):
         if isinstance(part, Reduced) and (part.logged or part.directions):
             return cls(sides, length, bool(finest.groups), False, bool(part.directions))
         is_one_length = diagnosis.settings.get("rescale") is False or _are_alike(sides)
+        grid = next((own.region.grid for own in diagnosis.outputs if own.region and own.region.grid), None)
+        if grid and not finest.groups and set(sides) <= set(grid.steps):
+            steps = {name: grid.steps[name] / finest.spacing for name in sides}
+            return cls(sides, length, False, is_one_length, steps=steps)
         return cls(sides, length, bool(finest.groups), is_one_length)
 
     def by_input(self, level: Level) -> dict[str, float]:
         """The spacing in each input's own units. Empty for directions and for groups, which follow no input."""
         if self.length is None or self.grouped or self.in_directions:
             return {}
+        if self.steps is not None:
+            return {name: step * level.spacing for name, step in self.steps.items()}
         return {name: side * level.spacing / self.length for name, side in self.sides.items()}
 
     def position(self, level: Level) -> float:

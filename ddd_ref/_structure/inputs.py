@@ -10,7 +10,7 @@ from .._base.checks import Columns
 from .._geometry.coordinates import bounding_box, sides
 from .._method.normalisation import by_column
 from ..protocol import FloatArray, IntArray
-from .nearby import codes_of
+from .nearby import codes_of, tree_of
 
 
 @dataclass
@@ -52,6 +52,14 @@ class Inputs:
 
     def cells(self) -> IntArray | None:
         return codes_of(self.table.array[:, self.discrete]) if self.discrete else None
+
+    def cells_of(self, rows: FloatArray) -> IntArray | None:
+        """The cell that is nearest to each of these rows."""
+        if (cells := self.cells()) is None:
+            return None
+        scale = sides(self.bounds[self.discrete]).clip(1e-300)
+        examples = self.table.array[np.unique(cells, return_index=True)[1]][:, self.discrete]
+        return np.asarray(tree_of(examples / scale).query(rows[:, self.discrete] / scale)[1])
 
     def without_rows(self, rows: IntArray) -> "Inputs":
         array = np.delete(self.table.array, rows, axis=0)

@@ -26,12 +26,12 @@ from .._method.queries import (
 from .._method.sources import LAZY_BYTES, WorkingRows
 from ..protocol import FloatArray, IntArray
 from .groups import FEWEST_GROUPS, Groups, find_groups, measure_groups
-from .holes import Hole, find_holes
 from .inputs import Inputs
-from .nearby import codes_of, kept_apart, some_rows, tree_of
+from .nearby import codes_of, kept_apart, some_rows
 from .notes import discrete_note, groups_note, holes_note, two_level_notes
+from .region import AREA_INPUTS, EVEN_ROWS, Area, sampled_area
 from .repeats import Replicates, find_repeats, replicates
-from .sharing import joined, twins
+from .sharing import joined, twins, whole_lines
 
 _MANY_LINES = 40  # So many lines or planes leave no gap by chance that passes for an outline.
 _THIN_SHARE = 0.1  # of the largest cell's rows. A cell with fewer hardly counts in the pooled figures.
@@ -51,7 +51,7 @@ class Layout(NamedTuple):
     groups: Groups | None = None
     twins: IntArray | None = None  # without groups, a code for each point, if the cells repeat a scattered design
     replicates: Replicates | None = None
-    holes: Sequence[Hole] = ()
+    area: Area | None = None  # None in too many inputs, and for the samples of a function
     notes: Sequence[str] = ()
     covered: float = 1.0  # the share of the inputs' box that the queries span
     reach: float = 1.0  # how far they span along a typical input, over how far they would among even samples
@@ -134,15 +134,6 @@ def _distinct(unit: FloatArray) -> FloatArray:
     return unit[np.unique(codes_of(unit), return_index=True)[1]]
 
 
-def _query_cells(inputs: Inputs, given: FloatArray) -> IntArray | None:
-    """The cell nearest to each of the caller's queries."""
-    if (cells := inputs.cells()) is None:
-        return None
-    scale = sides(inputs.bounds[inputs.discrete])
-    examples = inputs.table.array[np.unique(cells, return_index=True)[1]][:, inputs.discrete]
-    return tree_of(examples / scale).query(given[:, inputs.discrete] / scale)[1]
-
-
 def _survey_of(groups: Groups) -> Survey:
     """So few rows are no denser along the groups than across, and queries among them fall between."""
     dim, across = groups.across.shape
@@ -167,7 +158,7 @@ def _queries(
         ), []
     queries, notes = queries_for_table(unit, settings, units, names, seed, survey)
     if inputs.queries is not None and isinstance(queries, FixedQueries):
-        queries = queries._replace(cells=_query_cells(inputs, inputs.queries))
+        queries = queries._replace(cells=inputs.cells_of(inputs.queries))
     return queries, notes
 
 
@@ -182,9 +173,20 @@ def _extent(queries: Queries, fraction: float) -> tuple[float, float]:
     )
 
 
+def _area(unit: FloatArray, groups: Groups | None, seeks_holes: bool, fraction: float, seed: int) -> Area | None:
+    """Among groups, so few rows are taken that the neighbours of each lie in the next groups too."""
+    if (dim := unit.shape[1]) > AREA_INPUTS:
+        return None
+    rng, even_rows = stream(seed, "area"), EVEN_ROWS
+    if groups is not None:
+        even_rows = round(min(float(groups.number) ** (dim / groups.across.shape[1]), EVEN_ROWS))
+    central = central_box(unit[some_rows(len(unit), 2 * SURVEYED_ROWS, rng)], fraction)
+    return sampled_area(unit, central if seeks_holes and groups is None else None, even_rows, rng)
+
+
 def lay_out(inputs: Inputs, values: FloatArray, settings: TableSettings, seed: int) -> Layout:
     names, points = inputs.names(inputs.continuous), inputs.points()
-    if is_wide := len(names) > limits.DIMENSIONS:
+    if len(names) > limits.DIMENSIONS:
         units = Normalisation(inputs.bounds[inputs.continuous], np.eye(len(names)), np.ones(len(names)))
     else:
         units = Normalisation.of(checked_box(Columns(points, names)), settings.rescale)
@@ -198,20 +200,23 @@ def lay_out(inputs: Inputs, values: FloatArray, settings: TableSettings, seed: i
     if len(unit) <= min(len(names), limits.DIMENSIONS):
         raise TooFewSamples(f"after merging {len(points) - len(unit):,} repeated points, there are too few samples")
     groups = _groups(unit, labels, units.bounds, cells is not None, settings, seed)
+    if (
+        groups
+        and labels is not None
+        and FEWEST_GROUPS <= (lines := whole_lines(unit, groups)).max() + 1 < groups.number
+    ):
+        notes.append(f"The {groups.number:,} groups are segments that go on from one another, so they are joined.")
+        groups = measure_groups(unit, lines, stream(seed, "groups"))
     places = unit if cells is None else _distinct(unit)
     queries, shape_notes = _queries(inputs, places, units, groups, settings, seed)
-    holes = []
-    if groups is None and inputs.queries is None and not is_wide:
-        rng = stream(seed, "holes")
-        some = places[some_rows(len(places), 2 * SURVEYED_ROWS, rng)]
-        holes = find_holes(some, central_box(some, query_fraction(settings, len(names))), rng)
+    area = _area(places, groups, inputs.queries is None, query_fraction(settings, len(names)), seed)
     if groups:
         notes.append(groups_note(groups, names, isinstance(settings.groups, np.ndarray)))
     if cells is not None:
         notes.append(discrete_note(inputs.names(inputs.discrete), cells, settings.discrete is not None))
-    notes += [holes_note(holes, units, names)] if holes else []
+    notes += [holes_note(area.probes[area.in_a_hole], units, names)] if area and area.hole_share else []
     is_lazy = unit.nbytes > LAZY_BYTES and rows is None and groups is None and points.flags.c_contiguous
     working = WorkingRows(points, units) if is_lazy else units.working(unit)
     shared, notes = None if groups else twins(unit, places), notes + shape_notes
     extent = _extent(queries, query_fraction(settings, len(names)))
-    return Layout(inputs, units, working, values, queries, rows, cells, groups, shared, scatter, holes, notes, *extent)
+    return Layout(inputs, units, working, values, queries, rows, cells, groups, shared, scatter, area, notes, *extent)

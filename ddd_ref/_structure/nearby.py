@@ -41,6 +41,15 @@ def codes_of(table: np.ndarray) -> IntArray:
     return codes
 
 
+def components(pairs: IntArray, count: int) -> IntArray:
+    """A number from 0 for each of ``count`` things, which is the same for those that the ``pairs`` connect."""
+    from scipy.sparse import coo_array
+    from scipy.sparse.csgraph import connected_components
+
+    links = coo_array((np.ones(len(pairs), bool), tuple(pairs.T)), shape=(count, count))
+    return np.asarray(connected_components(links, directed=False)[1], np.intp)
+
+
 def means_by(codes: IntArray, table: FloatArray) -> FloatArray:
     """A row for each code: the mean of the rows that have it."""
     return np.column_stack([np.bincount(codes, column) for column in table.T]) / np.bincount(codes)[:, None]

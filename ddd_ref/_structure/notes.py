@@ -3,11 +3,10 @@
 import numpy as np
 
 from .._base.text import in_words, position_text
-from .._geometry.coordinates import sides
+from .._geometry.coordinates import bounding_box, sides
 from .._method.normalisation import Normalisation
 from ..protocol import FloatArray, IntArray
 from .groups import Groups
-from .holes import Hole
 
 
 def groups_note(groups: Groups, names: list[str], given: bool) -> str:
@@ -30,14 +29,14 @@ def discrete_note(names: list[str], cells: IntArray, given: bool) -> str:
     )
 
 
-def holes_note(holes: list[Hole], units: Normalisation, names: list[str]) -> str:
-    widest, extents = max(holes, key=lambda hole: hole.radius), sides(units.bounds)
+def holes_note(probes: FloatArray, units: Normalisation, names: list[str]) -> str:
+    """The ``probes`` are those of the unit cube that lie in a hole."""
+    lower, upper = units.user(bounding_box(probes).T)
     place = ", ".join(
-        f"{name} = {position_text(middle, extent, 2)} ± {widest.radius * extent:.2g}"
-        for name, middle, extent in zip(names, units.user(widest.centre), extents, strict=True)
+        f"{name} = {position_text((low + high) / 2, extent, 2)} ± {(high - low) / 2:.2g}"
+        for name, low, high, extent in zip(names, lower, upper, sides(units.bounds), strict=True)
     )
-    others = f", and in {len(holes) - 1} more place(s)" * (len(holes) > 1)
-    return f"The table has a hole: rows are missing around {place}{others}."
+    return f"The table has a hole: rows are missing within {place}."
 
 
 def two_level_notes(unit: FloatArray, names: list[str]) -> list[str]:

@@ -23,6 +23,9 @@ class Simplices(NamedTuple):
     gaps: FloatArray
     inside: BoolArray
 
+    def of(self, chosen: BoolArray) -> "Simplices":
+        return Simplices(self.vertices[chosen], self.weights[chosen], self.gaps[chosen], self.inside[chosen])
+
 
 class Holdout(NamedTuple):
     """The samples that were left out and stayed inside the hull of the others, with the simplices that held them."""
@@ -74,5 +77,4 @@ def hold_out(view: View, count: int, locate: Locator) -> Holdout:
         for kept, rows in folds
     ]
     rows, whole = np.concatenate([rows for _, rows in folds]), Simplices(*map(np.concatenate, zip(*found, strict=True)))
-    vertices, weights, gaps, inside = whole
-    return Holdout(rows[inside], Simplices(vertices[inside], weights[inside], gaps[inside], inside[inside]))
+    return Holdout(rows[whole.inside], whole.of(whole.inside))

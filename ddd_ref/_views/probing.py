@@ -5,15 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.seeds import stream
-from .._geometry.linear import values_at
 from .._method.meshes import Locator
 from .._method.queries import FixedQueries
+from .._method.sources import LARGE_TABLE
 from .._structure.nearby import tree_of
 from ..protocol import BoolArray, FloatArray, IntArray
-from .holdout import Holdout, simplices_at
+from .holdout import Holdout, Simplices, simplices_at
 from .view import View
 
-_PROBES = 2048
+_PROBES, _COSTLY_PROBES = 2048, 1024  # Each probe of a large table needs a patch of the model to itself.
 _PROBES_IN_A_THIN_CELL = 64
 _COMPARED_PROBES = 256
 
@@ -23,9 +23,7 @@ class Probes(NamedTuple):
 
     rows: FloatArray  # with a column for each input of the view's table
     points: FloatArray  # in working coordinates
-    gaps: FloatArray  # of the simplices that hold them
-    values: FloatArray  # (probes, k), of the interpolant
-    ranges: FloatArray  # (probes, k), of the values at the vertices of those simplices
+    simplices: Simplices
     noise_gain: float  # the share of a sample's noise variance that the interpolant carries, on average
     in_a_hole: BoolArray
     thin_cell: IntArray  # -1 for a regular probe. The others are extra ones, in the thin cell of this number.
@@ -35,25 +33,26 @@ class Probes(NamedTuple):
         return self.thin_cell < 0
 
 
-def _like_the_queries(view: View, rng: np.random.Generator) -> tuple[FloatArray, BoolArray]:
+def _like_the_queries(view: View, count: int, rng: np.random.Generator) -> tuple[FloatArray, BoolArray]:
     """Points of the unit cube, and which of them are in a hole. Unlike queries among the data, they enter holes."""
-    queries, holes = view.layout.queries, view.layout.holes
-    draws = 1 if isinstance(queries, FixedQueries) else -(-_PROBES // queries.size)
+    queries, area = view.layout.queries, view.layout.area
+    draws = 1 if isinstance(queries, FixedQueries) else -(-count // queries.size)
     unit = np.concatenate([queries.draw(rng) for _ in range(draws)])
-    for hole in holes:
-        unit = unit[np.linalg.norm(unit - hole.centre, axis=1) > hole.radius]
-    around = len(unit) / (1 - sum(hole.share for hole in holes))
-    within = [rng.choice(hole.probes, round(hole.share * around)) for hole in holes]
-    return np.concatenate([unit, *within]), np.arange(len(unit) + sum(map(len, within))) >= len(unit)
+    if area is None or not area.hole_share:
+        return unit, np.zeros(len(unit), bool)
+    unit = unit[~area.in_a_hole[tree_of(area.probes).query(unit)[1]]]
+    within = rng.choice(area.probes[area.in_a_hole], round(len(unit) * area.hole_share / (1 - area.hole_share)))
+    return np.vstack([unit, within]), np.arange(len(unit) + len(within)) >= len(unit)
 
 
 def probe(view: View, locate: Locator) -> Probes:
     layout, rng = view.layout, stream(view.schedule.seed, "probes")
-    unit, in_a_hole = _like_the_queries(view, rng)
+    count = _COSTLY_PROBES if len(layout.points) >= LARGE_TABLE else _PROBES
+    unit, in_a_hole = _like_the_queries(view, count, rng)
     cells = layout.queries.cells if isinstance(layout.queries, FixedQueries) else None
     if cells is None and layout.cells is not None:
         cells = layout.cells[rng.integers(len(layout.cells), size=len(unit))]
-    chosen = rng.permutation(len(unit))[:_PROBES]
+    chosen = rng.permutation(len(unit))[:count]
     thin = np.concatenate([np.full(len(chosen), -1), np.repeat(layout.thin_cells, _PROBES_IN_A_THIN_CELL)]).astype(int)
     chosen = np.resize(chosen, len(thin))
     unit, in_a_hole, cells = (
@@ -62,14 +61,12 @@ def probe(view: View, locate: Locator) -> Probes:
         None if cells is None else np.where(thin < 0, cells[chosen], thin),
     )
     points = layout.normalisation.working(unit)
-    vertices, weights, gaps, inside = simplices_at(locate, view.samples, None, points, cells)
+    _, weights, _, inside = simplices = simplices_at(locate, view.samples, None, points, cells)
     shares = np.einsum("qv,qv->q", weights, weights)[inside & (thin < 0)]
     return Probes(
         rows=layout.rows_at(unit[inside], None if cells is None else cells[inside]),
         points=points[inside],
-        gaps=gaps[inside],
-        values=values_at(layout.values, vertices[inside], weights[inside]),
-        ranges=np.ptp(layout.values[vertices[inside]], axis=1),
+        simplices=simplices.of(inside),
         noise_gain=float(shares.mean()) if len(shares) else 0.0,
         in_a_hole=in_a_hole[inside],
         thin_cell=thin[inside],
@@ -82,4 +79,4 @@ def gap_ratio(view: View, probes: Probes, holdout: Holdout) -> float:
     if not len(chosen) or not len(holdout.rows):
         return 1.0
     nearest = tree_of(view.layout.points.take(holdout.rows, axis=0)).query(probes.points[chosen])[1]
-    return float(np.median(probes.gaps[chosen] / holdout.simplices.gaps[nearest]))
+    return float(np.median(probes.simplices.gaps[chosen] / holdout.simplices.gaps[nearest]))

@@ -89,7 +89,8 @@ def test_no_forecast_promises_less_than_interpolated_noise(rng, size):
     values = 20 * hill(points) + 0.1 * rng.normal(size=size)
     output = ddd.diagnose(points, values, target_error=0.105, rng=0).outputs[0]
     assert output.samples_needed is None
-    assert "however many there are" in words(output)
+    assert output.region.samples_needed is None
+    assert output.region.meets_target is False
     assert output.error_estimate > 0.11
 
 
@@ -112,13 +113,12 @@ def test_a_forecast_among_repeats_asks_for_more_points_than_there_are(rng):
     assert output.samples_needed.estimate > 300
 
 
-def test_the_demo_declines_its_noise_as_a_target_and_explains_its_shares():
+def test_the_demo_declines_its_noise_as_a_target():
     points, values = reactor()
     output = ddd.diagnose(points.array, values.array, target_error=0.1, rng=0).outputs[0]
     assert (output.headline.verdict, output.headline.samples_needed) == ("resolved", None)
     assert "No forecast is possible for an error of 0.1: interpolating samples with this noise" in words(output)
     assert sum(effect.share for effect in output.effects) > 1.1
-    assert "Each share counts that input's interactions" in words(output)
 
 
 @pytest.mark.slow

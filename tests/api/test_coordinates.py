@@ -30,7 +30,7 @@ def test_an_input_over_four_decades_is_meshed_in_its_logarithm(rng):
     output, logs = found.outputs[0], np.column_stack([points[:, 0], np.log(points[:, 1]), points[:, 2]])
     by_hand = ddd.diagnose(logs, diode(points), target_error=0.01, rng=0).outputs[0]
     assert (output.reduced.logged, output.reduced.verdict, output.reduced.directions) == (["x2"], "resolved", None)
-    assert str(found).startswith("f: resolved in x1, log(x2) and x3")
+    assert "f: resolved in x1, log(x2) and x3" in str(found)
     assert output.verdict != "resolved"
     assert output.reduced.error_estimate == pytest.approx(by_hand.error_estimate, rel=0.05)
     assert output.reduced.samples_needed.estimate == pytest.approx(by_hand.samples_needed.estimate, rel=0.1)
@@ -91,7 +91,7 @@ def test_one_oblique_direction(rng):
     output, reduced = found.outputs[0], found.outputs[0].reduced
     assert (reduced.verdict, reduced.inputs, output.verdict != "resolved") == ("resolved", found.inputs, True)
     assert reduced.directions == [pytest.approx([10**-0.5] * 10, abs=0.01)]
-    assert str(found).startswith("f: resolved in one direction")
+    assert "f: resolved in one direction" in str(found)
     assert output.noise.interval[1] < 0.01
     assert set(roles(output).values()) == {"curved"}
     shares = [effect.share for effect in output.effects]

@@ -35,7 +35,10 @@ def test_logarithms_are_those_of_a_table_in_the_functions_own_units(tmp_path):
     assert list(table) == [*BOX, "f"]
     assert np.array_equal(table.f, density(table.to_numpy()))
     assert np.histogram(np.log10(table.P), 6, (1, 7))[0] == pytest.approx([10] * 6, abs=2)
-    assert found.outputs == ddd.diagnose(table[list(BOX)], table.f, log=["P", "f"], **QUICK).outputs
+    assert (
+        found.outputs
+        == ddd.diagnose(table[list(BOX)], table.f, log=["P", "f"], bounds=[*BOX.values()], **QUICK).outputs
+    )
     assert diagnose(log=[1, "f"], checkpoint=tmp_path) == found
     with pytest.raises(ddd.InputError, match="what differs: log"):
         diagnose(checkpoint=tmp_path)

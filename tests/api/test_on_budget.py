@@ -51,7 +51,9 @@ def test_one_even_design_is_diagnosed_as_a_table(tmp_path, vectorized):
     assert np.array_equal(table[:, 2], model.formula(table[:, :2]))
     # Random points have a discrepancy of about 0.39 / n.
     assert qmc.discrepancy((table[:, :2] - [2, -9]) / [1, 18]) < 0.04 / 200
-    assert found.outputs == ddd.diagnose(table[:, :2], table[:, 2], trials=4, query_count=128, rng=0).outputs
+    assert (
+        found.outputs == ddd.diagnose(table[:, :2], table[:, 2], bounds=BOX, trials=4, query_count=128, rng=0).outputs
+    )
     assert (found.kind, found.bounds, found.samples, found.settings["budget"]) == ("function", BOX, 200, 200)
     assert (reports[0], reports[reports.index((200, 200)) + 1]) == ((0, 200), (0, 4))
 

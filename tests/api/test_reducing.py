@@ -31,7 +31,7 @@ def test_three_of_twenty_inputs(rng):
     assert [effect.share for effect in output.effects] == pytest.approx(truth(model).shares, abs=0.07)
     assert (output.verdict, output.reduced.inputs) == ("inconclusive", ["x1", "x2", "x3"])
     assert output.noise.interval[0] < 0.1 < output.noise.interval[1]
-    assert str(found).startswith(f"f: {output.reduced.verdict} in x1, x2 and x3, rate")
+    assert f"f: {output.reduced.verdict} in x1, x2 and x3, rate" in str(found)
     assert {j for change in output.change_maps for j in change.inputs} == {0, 1, 2}
     assert np.shape(found.suggestions) == (3, 20)
 

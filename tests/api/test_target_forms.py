@@ -38,7 +38,7 @@ def test_a_percentage_is_relative_to_the_local_value(table, sign):
     x, queries = rng.random((found.outputs[0].samples_needed.estimate, 2)), rng.uniform(0.1, 0.9, (4000, 2))
     relative = LinearNDInterpolator(x, growth(x))(queries) / growth(queries) - 1
     assert np.sqrt(np.mean(relative**2)) == pytest.approx(0.002, rel=0.3)
-    assert (found.settings["target_error"], "An error of 0.2% takes" in str(found)) == ("0.2%", True)
+    assert (found.settings["target_error"], "The target of 0.2% is missed" in str(found)) == ("0.2%", True)
 
 
 def test_a_percentage_of_a_logarithm_is_about_the_number_itself(table):

@@ -1,7 +1,5 @@
 """The stated error and noise against the truth, on layouts where leaving out a row says little about a query."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -60,8 +58,7 @@ def test_the_smooth_models_error_is_also_told_between_the_lines(rng):
     between = rng.uniform(0.1, 0.9, (2000, 2))
     true = rms(ddd.fit(points, function(points), rng=5).predict(between) - function(between))
     output = output_of(points, function(points))
-    told = float(re.search(r"about (\S+) in the table's gaps", " ".join(output.explanation))[1])
-    assert output.model_error.estimate < true / 3 < told < output.error_estimate / 2
+    assert output.model_error.estimate < true / 3 < output.region.model_error < output.region.error / 2
 
 
 @pytest.mark.slow

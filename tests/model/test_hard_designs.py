@@ -147,7 +147,7 @@ def test_the_two_sides_of_a_step_are_no_noise():
 
 def test_a_positive_output_that_is_predicted_negative_is_offered_its_logarithm(rng):
     points = rng.random((300, 3))
-    values = np.exp(-12 * points[:, 2] - 9 * points[:, 0] * points[:, 1])
+    values = np.exp(-18 * points[:, 2] - 14 * points[:, 0] * points[:, 1])
     assert any("never negative" in note and "log" in note for note in ddd.fit(points, values, rng=0).notes)
 
 

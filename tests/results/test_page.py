@@ -48,13 +48,13 @@ def test_the_page_of_a_run(browser, tmp_path, capsys):
     assert main([*words[:2], "--out", str(tmp_path / "out"), *words[2:]]) == 0
     alone = (tmp_path / "out" / "report.html").rename(tmp_path / "passed on.html")
     browser.open(alone)
-    assert browser.each("h1") == [capsys.readouterr().out.splitlines()[0]]
+    assert browser.each("h1")[0] in capsys.readouterr().out.splitlines()
     assert browser.each("h2") == [
-        "Rates", "How well the model predicts", "Which inputs matter", "Where it is rough", "Suspect rows",
-        "Where to sample next", "What was assumed", "How to repeat the run",
+        "Where the error is", "What the samples show", "Rates", "How well the model predicts", "Which inputs matter",
+        "Suspect rows",         "Where to sample next", "What was assumed", "How to repeat the run",
     ]  # fmt: skip
-    reason, suspects, command = browser.each("code")
-    assert (reason, suspects, shlex.split(command)) == ("suspects", "17, 402", ["ddd-ref", *words])
+    suspects, command = browser.each("code")
+    assert (suspects, shlex.split(command)) == ("17, 402", ["ddd-ref", *words])
     assert any("holds -999 in 2 rows" in line for line in browser.each("li"))
     assert "25 of 30" in browser.value("document.body.innerText")
     asked = [request["request"]["url"] for request in browser.heard("Network.requestWillBeSent")]
@@ -65,12 +65,12 @@ def test_the_page_of_a_run(browser, tmp_path, capsys):
 def test_the_reduced_diagnosis_leads(show, reactor):
     page, output = show(reactor.to_html()), reactor.outputs[0]
     assert page.each("h1")[0].startswith(f"yield: {output.reduced.verdict} in pressure and temperature rate")
-    assert float(page.each(".figures strong")[0]) == pytest.approx(output.reduced.error_estimate, rel=0.005)
-    ends = page.each(".figures dd", "e.lastChild.textContent")[0].split(" to ")
-    assert list(map(float, ends)) == pytest.approx(output.reduced.error_interval, rel=0.05)
+    assert float(page.each(".figures strong")[0]) == pytest.approx(output.region.error, rel=0.005)
+    largest = page.each(".figures dd", "e.lastChild.textContent")[0].removesuffix(" at worst")
+    assert float(largest) == pytest.approx(output.region.largest_error, rel=0.005)
     assert f"In all inputs the verdict is {output.verdict}" in page.value("document.body.innerText")
     # The dots, read against the chart's own lines for noise and resolved.
-    first = ".charts figure:first-child"
+    first = "section > .charts figure:has([data-curve])"
     two, zero = page.each(f"{first} > svg > polyline:is([stroke='#1b7837'], [stroke='#b2182b'])", "e.points[0].y")[:2]
     for curve, levels in (("mean", output.reduced.levels), ("in all inputs", output.levels)):
         heights = np.array(page.each(f"{first} [data-curve='{curve}'] circle", "e.cy.baseVal.value"))
@@ -81,6 +81,7 @@ def test_the_reduced_diagnosis_leads(show, reactor):
 
 def test_the_map_is_darkest_at_the_feature(show, reactor):
     page = show(reactor.to_html())
+    page.each(".dots", "e.remove()")
     box = page.each("image", "(({x, y, width, height}) => ({x, y, width, height}))(e.getBoundingClientRect())")[0]
     shot = page.ask("Page.captureScreenshot", captureBeyondViewport=True, clip=box | {"scale": 1})
     light = imread(io.BytesIO(base64.b64decode(shot["data"])))[::-1, :, :3].mean(axis=2)
@@ -92,10 +93,10 @@ def test_names_stay_text_and_many_outputs_open_on_a_table(show, hostile):
     page = show(hostile.to_html())
     assert page.value("document.title") == "3 outputs: 1 resolved, 1 unresolved and 1 linear"
     assert page.each("script, img, b, [onerror]") == []
-    assert page.each(".outputs .verdict") == ["resolved", "unresolved", "linear"]
+    assert page.each(".outputs .verdict") == ["unresolved", "resolved", "linear"]
     assert page.each(".outputs", "e.getBoundingClientRect().bottom < innerHeight") == [True]
     targets = page.each(".outputs a", "document.querySelector(e.hash + ' h2').textContent")
-    assert [text.split(": ")[0] for text in targets] == [OUTPUTS[0], "W" * 200 + "\\u202e", OUTPUTS[2]]
+    assert [text.split(": ")[0] for text in targets] == ["W" * 200 + "\\u202e", OUTPUTS[0], OUTPUTS[2]]
     assert set(INPUTS) <= set(page.each("td"))
     alone = show(dataclasses.replace(hostile, outputs=hostile.outputs[:1]).to_html())
     assert alone.value("document.title") == f"{OUTPUTS[0]}: resolved"

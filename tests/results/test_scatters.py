@@ -34,7 +34,8 @@ def wide(result):
         reduced=reduced_to(result.outputs[0], NAMES, directions=weights.tolist(), along=along),
         effects=[ddd.Effect(name, "curved", 0.5 / (j + 1)) for j, name in enumerate(NAMES)],
         change_maps=[],
-        reasons=["first_rule", "second_rule"],
+        explanation=result.outputs[0].explanation[len(result.outputs[0].decision) :],
+        decision=[],
         model_error=ddd.ModelError(0.05, [0.045, 0.056]),
         left_out=ddd.LeftOut(VALUES.tolist(), PREDICTIONS.tolist()),
     )
@@ -75,11 +76,13 @@ def test_the_text_of_a_wide_table_is_short_and_names_the_directions(result):
     assert lines[-1].startswith("These are 7 of the 200 inputs")
 
 
-def test_the_page_shows_the_model_the_reasons_and_the_directions(result, browser, tmp_path):
+def test_the_page_shows_the_model_and_the_directions(result, browser, tmp_path):
     page = opened(browser, wide(result), tmp_path, width=360)
-    assert page.each(".reasons code") == ["first_rule", "second_rule"]
-    assert "Error of the model0.050.045 to 0.056" in page.each(".figures div")
-    for about, (x, y) in {"Left-out": (VALUES, PREDICTIONS), "f against direction 1": (UNIT[:, 0], VALUES)}.items():
+    assert "like the table's is about 0.05." in page.value("document.body.innerText")
+    for about, (x, y) in {
+        "Left-out": (PREDICTIONS, VALUES - PREDICTIONS),
+        "f against direction 1": (UNIT[:, 0], VALUES),
+    }.items():
         dots = dots_of(page, about)
         assert np.corrcoef(np.sort(dots[:, 0]), np.sort(x))[0, 1] > 0.9999
         assert np.corrcoef(dots[:, 0], -dots[:, 1])[0, 1] == pytest.approx(np.corrcoef(x, y)[0, 1], abs=1e-3)
@@ -96,8 +99,7 @@ def test_the_figure_plots_the_output_against_each_direction(result):
 def test_a_logged_input_is_named_and_spaced_in_its_logarithm(result):
     reduced = reduced_to(result.outputs[0], ["x1", "x2"], logged=["x1"])
     logged = replace(result, bounds=[[1, np.exp(4)], [0, 1]], outputs=[replace(result.outputs[0], reduced=reduced)])
-    assert str(logged).startswith("f: resolved in log(x1) and x2, rate")
-    assert "\nf, in log(x1) and x2:\n" in str(logged)
+    assert "f: resolved in log(x1) and x2, rate" in str(logged)
     assert Spacing.of(logged, reduced).by_input(reduced.levels[-1]) == pytest.approx({"log(x1)": 0.2, "x2": 0.05})
     assert "spacing in log(x1)" in logged.to_html()
 

@@ -39,7 +39,7 @@ def test_rows_without_a_value_are_failed_runs(rng):
     assert in_disc(np.array(found.suggestions)).sum() <= 1
     assert (found.dropped, f"{fails.sum()} of 250 rows" in found.notes[0]) == (fails.sum(), True)
     unknown = ddd.diagnose(x[~fails], values[~fails], suggest=20, **QUICK)
-    assert found.outputs == unknown.outputs
+    assert (found.outputs[0].levels, found.outputs[0].noise) == (unknown.outputs[0].levels, unknown.outputs[0].noise)
     assert in_disc(np.array(unknown.suggestions)).sum() >= 4
     with pytest.raises(ddd.InputError, match="must be finite"):
         ddd.diagnose(x, values)

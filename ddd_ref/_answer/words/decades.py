@@ -32,7 +32,7 @@ def decades_sentences(values: FloatArray, holdout: Holdout) -> list[str]:
     logs, simplices = np.log(values), holdout.simplices
     plain, logged = values_at(np.column_stack([values, logs]), simplices.vertices, simplices.weights).T
     as_given, in_logs = (float(np.quantile(np.abs(own - logs[holdout.rows]), 0.9)) for own in (np.log(plain), logged))
-    text = f"The output spans {np.ptp(logs) / np.log(10):.0f} decades, so that error is about its largest values alone."
+    text = f"The output spans {np.ptp(logs) / np.log(10):.0f} decades, so its errors are those of its largest values."
     if as_given < _MUCH_BETTER * in_logs:
         return [text]
     return [

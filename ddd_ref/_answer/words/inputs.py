@@ -8,7 +8,6 @@ _NAMED_INPUTS = 6
 LOUD = 0.3  # of the output's spread. Under more scatter than this, an input's effect can hide.
 _BEYOND_NOISE = 1.5  # Residuals of a few points can exceed the repeats' noise by this factor, by chance.
 _WORTH_TELLING = 0.1  # of the output's spread, which is 1% of its variance
-_OVER_ALL = 1.02  # Shares that add up to less may do so by rounding.
 
 
 def share_text(share: float) -> str:
@@ -39,11 +38,11 @@ def input_sentences(model: OutputModel) -> list[str]:
         return ["The points differ more than repeats do, but are too sparse to tell which inputs cause that."]
     if not curved and not linear:
         return ["No input has an effect that stands out from the scatter."]
+    if len(curved) == len(model.effects) == 2 and not hides:  # That goes without saying for a map.
+        return []
     kinds = [f"curved in {_with_shares(curved, True)}"] if curved else []
     kinds += [f"linear in {_with_shares(linear, not curved)}"] if linear else []
     text = f"The output is {', and '.join(kinds)}."
-    if sum(effect.share for effect in model.effects) > _OVER_ALL:
-        text += " Each share counts that input's interactions, so they add up to more than 100%."
     if idle:
         names = listed([effect.input for effect in idle]) if len(idle) <= 3 else f"the other {len(idle)} inputs"
         hidden = f" No effect of {names} stands out from the scatter, but one finer than the spacing would not."

@@ -6,14 +6,12 @@ from ..._base.text import listed, number
 from ..readings import Answer, Reading
 
 _MEANINGS = {
-    "resolved": "The {samples} are dense enough{where}: the interpolant converges as it does on a smooth function. "
-    "This says nothing of features that are both much weaker and finer than the spacing, or of the data's edges.",
-    "partial": "The {samples} capture part of the function{where}. The rest is finer than the spacing, is noise, "
-    "or is a kink or a jump.",
-    "unresolved": "At the finest spacing of the {samples}{where}, the values behave like noise. Real noise and "
-    "features finer than the spacing look alike here.",
-    "linear": "Around the queries the output is a constant or a plane{where}: successive interpolants differ only "
-    "by rounding, so there is no rate to measure.",
+    "resolved": "The {samples} are dense enough: the interpolant converges as it does on a smooth function.",
+    "partial": "The {samples} capture part of the function. The rest is finer than the spacing, is noise, or is a kink "
+    "or a jump.",
+    "unresolved": "At the finest spacing of the {samples}, the values behave like noise. Real noise and finer features "
+    "look alike here.",
+    "linear": "Around the queries the output is a constant or a plane, so there is no rate to measure.",
 }
 _FEW_TRIALS = 20
 _NAMED_CELLS = 3
@@ -24,17 +22,16 @@ def _uncertain_rate(reading: Reading) -> str:
     trials, smooth = len(rates.levels[-1].trial_rates), rates.smooth_rate
     is_capped = trials >= view.schedule.settings.trials and not view.schedule.settings.is_automatic("trials")
     if rates.levels[max(len(rates.levels) - 2, 2)].outside > 0.9:
-        return f"most queries lie outside the hull. More {view.noun}, or queries nearer the middle, would help"
+        return "most queries lie outside the hull. Queries nearer the middle would tell more"
     if rates.rate is None and view.groups is None:
         return "in most trials the interpolant did not move at any query. More queries would help"
     if is_capped and trials < _FEW_TRIALS:
         return f"{trials} trial(s) leave the rate too uncertain. More trials would help"
     if view.groups is not None:
-        return f"{rates.levels[-1].groups} {view.noun} leave the rate across them too uncertain. More would help"
+        return f"{rates.levels[-1].groups} {view.noun} leave the rate across them too uncertain"
     if smooth is not None and rates.scale.reading(smooth) != "resolved":
-        return f"even a plain smooth function reads {smooth:.1f} on these points. More samples would help"
-    more = "More samples or more trials" if is_capped and trials < 100 else "More samples"
-    return f"the rate's interval fits more than one verdict. {more} would help"
+        return f"even a plain smooth function reads {smooth:.1f} on these points"
+    return "the rate's interval fits more than one verdict" + ". More trials may help" * (is_capped and trials < 100)
 
 
 def _too_few(reading: Reading) -> str:
@@ -61,31 +58,33 @@ def _doubt(reading: Reading) -> str:
             )
         case "levels_disagree":
             both = " and ".join(f"{level.rate.mean:z.2f}" for level in rates.levels[-2:] if level.rate)
-            return f"the two finest levels disagree, with rates of {both}. More samples would help"
+            return f"the two finest levels disagree, with rates of {both}"
         case "hole":
             return "the samples resolve the output where they are, but not across the hole"
         case "thin_cell":
             return "the samples resolve the output for the common values of the discrete inputs, but not for all"
         case "error_unknown":
-            return "the rate is high, but too few queries lie inside the hull to give an error. More samples would help"
+            return "the rate is high, but too few queries lie inside the hull to give an error"
         case "error_large":
             share = (reading.error or 0.0) / (uncertainty.spread or 1.0)
             return (
                 f"the rate is far above the 2 of a smooth function, and the error is still {share:.0%} of the output's "
-                "spread at the queries. More samples, or fewer inputs, would help"
+                "spread at the queries"
             )
     return _uncertain_rate(reading)
 
 
-def verdict_sentence(reading: Reading, where: str) -> str:
+def verdict_sentence(reading: Reading) -> str:
     label, rates, noun = reading.verdict.label, reading.measurement.rates, reading.view.noun
     if label == "inconclusive":
-        return f"Whether the {noun} are dense enough{where} cannot be told: {_doubt(reading)}."
+        return f"Whether the {noun} are dense enough cannot be told: {_doubt(reading)}."
+    if "part_unresolved" in reading.verdict.reasons:
+        return f"The rate is that of the central queries, where the {noun} are denser or the output is smoother."
     if label == "linear" and not rates.has_trials:
         return "A plane fits the output to within rounding, so there is no rate to measure."
     if label == "unresolved" and reading.uncertainty.noise.interval[1] < (rates.noise_level or 0.0) / 2:
-        return f"The {noun} are too sparse{where}: the interpolant misses features, which are not mere noise."
-    return _MEANINGS[label].format(samples=noun, where=where)
+        return f"The {noun} are too sparse: the interpolant misses features, which are not mere noise."
+    return _MEANINGS[label].format(samples=noun)
 
 
 def _cell_name(answer: Answer, cell: int) -> str:
@@ -119,7 +118,7 @@ def _directions(reading: Reading) -> list[str]:
         return [f"That is across the {groups.noun}. Along them the samples are denser still."]
     within = f"Within the {groups.noun} a left-out sample is missed by only {number(found.row_error, '.2g')}"
     shown = f"Along the {groups.noun} it is resolved" if found.is_resolved_along else within
-    return [f"{shown}, and the verdict is about the space across them: add {groups.noun}, not samples."]
+    return [f"{shown}, and the verdict is about the space across them."]
 
 
 def limit_sentences(answer: Answer) -> list[str]:
@@ -128,12 +127,13 @@ def limit_sentences(answer: Answer) -> list[str]:
     if "hole" in lead.verdict.reasons:
         around = number(lead.uncertainty.error_around_holes)
         sentences.append(
-            f"Away from the hole the error is about {around}, and the rest lies in it. Sample there first."
+            f"The hole is no part of the sampled area. It raises the error at the queries from {around} to "
+            f"{number(lead.error)}."
         )
     if "small_region" in lead.verdict.reasons:
         share = 100 * lead.view.layout.covered
         sentences.append(
-            f"The samples crowd together, and the queries follow them: this answer covers only {share:.2g}% of the box "
-            "that the inputs' ranges span. Elsewhere in the box the error may be far larger."
+            f"The samples crowd together, and the queries follow them: the rate covers only {share:.2g}% of the box "
+            "that the inputs' ranges span."
         )
     return sentences

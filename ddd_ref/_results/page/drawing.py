@@ -82,6 +82,12 @@ def dot(x: float, y: float, colour: str, **more: str | float) -> Markup:
     return tag("circle", cx=x, cy=y, r=2.6, fill=colour, **more)
 
 
+def dots(frame: Frame, points: np.ndarray, colour: str, width: float = 4) -> Markup:
+    """Many dots as one path, which keeps the page small."""
+    path = "".join(f"M{frame.x(x):.1f} {frame.y(y):.1f}h0" for x, y in points.tolist())
+    return tag("path", d=path, stroke=colour, stroke_width=width, stroke_linecap="round", opacity=0.7, class_="dots")
+
+
 def room_for(up: Ticks) -> float:
     """Where the plotting area must start to leave room for the labels of the vertical axis."""
     return max(_LEFT, 26 + _LETTER * max(len(text) for _, text in up))

@@ -14,11 +14,13 @@ def left_out(output: Output) -> list[Content]:
     if (chart := left_out_chart(output)) is None:
         return []
     words = (
-        f"Each dot is one of {len(chart.dots):,} samples, predicted by the model without it. "
+        f"Each dot is the residual of one of {len(chart.dots):,} samples, predicted by the model without it. "
         "ddd-ref predict, or fit in Python, gives this model's predictions at new points."
     )
     if output.model_error:
-        words += f" Its root mean square error at a new row is about {number(output.model_error.estimate)}."
+        words += (
+            f" Its root mean square error at a row like the table's is about {number(output.model_error.estimate)}."
+        )
     return [tag("p", words), tag("div", scatter_chart(chart), class_="charts")]
 
 

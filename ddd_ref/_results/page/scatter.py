@@ -5,26 +5,21 @@ import numpy as np
 from ..._base.text import number
 from .. import charting
 from ..scatters import SHADES, Scatter
-from .drawing import BELOW, TOP, Frame, blend, dot, even_ticks, key, line, picture, room_for, uncrowded
+from .drawing import BELOW, TOP, Frame, blend, dot, dots, even_ticks, key, line, picture, room_for, uncrowded
 from .markup import Markup, tag
 
 _HEIGHT = 250
 _STEPS = 12  # of the colour scale. The dots of one colour share a path, which keeps the page small.
 
 
-def _dots(frame: Frame, dots: np.ndarray, colour: str) -> Markup:
-    path = "".join(f"M{frame.x(x):.1f} {frame.y(y):.1f}h0" for x, y in dots.tolist())
-    return tag("path", d=path, stroke=colour, stroke_width=4, stroke_linecap="round", opacity=0.7, class_="dots")
-
-
 def _shaded(chart: Scatter, frame: Frame) -> tuple[list[Markup], list[Markup]]:
     """The dots, and the key to their colours."""
     if chart.shades is None or not len(chart.shades) or not np.ptp(chart.shades):
-        return [_dots(frame, chart.dots, charting.BLUE)], []
+        return [dots(frame, chart.dots, charting.BLUE)], []
     low, high = float(chart.shades.min()), float(chart.shades.max())
     steps = np.round((chart.shades - low) / (high - low) * (_STEPS - 1))
     colours = ["#" + shade.tobytes().hex() for shade in blend(SHADES, _STEPS)]
-    drawn = [_dots(frame, chart.dots[steps == k], colour) for k, colour in enumerate(colours) if (steps == k).any()]
+    drawn = [dots(frame, chart.dots[steps == k], colour) for k, colour in enumerate(colours) if (steps == k).any()]
     bar = [tag("rect", x=7 * k, width=7.5, height=10, fill=colour) for k, colour in enumerate(colours)]
     scale = tag("svg", bar, viewBox=f"0 0 {7 * _STEPS} 10", aria_hidden="true")
     return drawn, [tag("span", f"{chart.shade_label}: {number(low, '.2g')}", scale, number(high, ".2g"))]

@@ -10,7 +10,7 @@ from ..._base.text import number
 from ...protocol import FloatArray
 from .. import charting
 from ..charting import MapChart, RateChart, short
-from .drawing import BELOW, TOP, Frame, blend, dot, even_ticks, key, line, picture, room_for, uncrowded
+from .drawing import BELOW, TOP, Frame, blend, dot, dots, even_ticks, key, line, picture, room_for, uncrowded
 from .markup import Markup, tag
 
 _RATE_HEIGHT, _MAP_HEIGHT = 210, 290
@@ -53,8 +53,8 @@ def rate_chart(chart: RateChart) -> tuple[Markup, Markup]:
         ("mean", [(at, spread.mean) for at, spread in chart.rated], "black", None),
     ):
         if pairs:
-            dots = [dot(frame.x(at), frame.y(mean), colour) for at, mean in pairs]
-            drawn.append(tag("g", line(frame.points(pairs), colour, dashes_or_none), dots, data_curve=label))
+            marks = [dot(frame.x(at), frame.y(mean), colour) for at, mean in pairs]
+            drawn.append(tag("g", line(frame.points(pairs), colour, dashes_or_none), marks, data_curve=label))
             keys.insert(0, key(label, line("0,5 20,5", colour, dashes_or_none), dot(10, 5, colour)))
     names = [short(chart.spacing.label(), 46), chart.label]
     axes = frame.axes(chart.ticks(), even_ticks(frame.up, 6), names)
@@ -90,21 +90,24 @@ def map_chart(chart: MapChart) -> list[Markup]:
     ticks = even_ticks(up, 5)
     frame, keys = Frame(chart.bounds[0], up, _RATE_HEIGHT if flat else _MAP_HEIGHT, room_for(ticks)), []
     if flat:
-        edges = np.repeat(np.linspace(frame.across[0], frame.across[1], len(chart.change) + 1), 2)
-        heights = [0, *np.repeat(np.nan_to_num(chart.change[:, 0]), 2), 0]
+        edges = np.repeat(np.linspace(frame.across[0], frame.across[1], len(chart.cells) + 1), 2)
+        heights = [0, *np.repeat(np.nan_to_num(chart.cells[:, 0]), 2), 0]
         drawn = [
             tag("polygon", points=frame.points(list(zip(edges, heights, strict=True))), fill=charting.MAP_COLOURS[2])
         ]
     else:
-        drawn = [_image(chart.change.T[::-1] / chart.top, frame.box())]
+        drawn = [_image((chart.cells.T[::-1] - chart.scale[0]) / (chart.scale[1] - chart.scale[0]), frame.box())]
         bar = tag("svg", _image(np.linspace(0, 1, 32)[None], {"width": 80, "height": 10}), viewBox="0 0 80 10")
-        top = number(chart.top) + " or more" * bool((chart.change > chart.top).any())
-        keys.append(tag("span", "0", bar, top, class_="scale"))
+        darkest = number(chart.scale[1]) + " or more" * bool((chart.cells > chart.top).any())
+        keys.append(tag("span", f"{chart.label}: {number(chart.scale[0])}", bar, darkest, class_="scale"))
+        if len(chart.samples):
+            drawn.append(dots(frame, chart.samples, "black", 1.4))
+            keys.append(key("samples", dot(10, 5, "black")))
     for point in chart.suggested[:_MOST_DOTS].tolist():
         drawn.append(dot(frame.x(point[0]), frame.y(0 if flat else point[1]), charting.CYAN, stroke="black"))
     if len(chart.suggested):
         keys.append(key("sample next", dot(10, 5, charting.CYAN, stroke="black")))
     across = uncrowded(even_ticks(frame.across, 5), frame)
-    axes = frame.axes(across, ticks, [*chart.names, charting.MAP_LABEL])
-    about = f"The {charting.MAP_LABEL}, over {' and '.join(chart.names)}"
+    axes = frame.axes(across, ticks, [*chart.names, chart.label])
+    about = f"The {chart.label}, over {' and '.join(chart.names)}"
     return [picture(about, TOP + frame.height + BELOW, drawn, axes), tag("p", keys, class_="keys")]
