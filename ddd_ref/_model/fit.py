@@ -22,8 +22,9 @@ from .logarithms import logged_inputs
 from .noise import noise_of, of_repeats
 from .process import Assessment, GaussianProcess, fit_process
 from .reduction import projection_of
-from .sensitivity import sensitivities
+from .sensitivity import Sensitivity, sensitivities
 from .trend.stepwise import EXACT
+from .trend.terms import NO_TREND
 
 SHOWN_ROWS = 500
 # Where the same subjects repeat every point, their mean offset cancels in a left-out row, but not for a new subject.
@@ -176,6 +177,16 @@ def fit_surrogate(
     return Surrogate(coordinates, process, LeftOut(shown.tolist(), (shown + process.spread * misses).tolist()))
 
 
+def _without_negligible(surrogate: Surrogate, found: dict[int, Sensitivity], most_inputs: int) -> Projection | None:
+    """A mesh is flat, so no trend on the globe can stand for an input. It can only leave out those that do nothing."""
+    flat = surrogate.coordinates._replace(globe=None)
+    meshed = [j for j in flat.continuous if found[j].role != "negligible"]
+    if not 0 < len(meshed) <= min(most_inputs, len(flat.continuous) - 1):
+        return None
+    misfit = math.sqrt(sum(found[j].total for j in flat.continuous if j not in meshed))
+    return Projection(flat, meshed, flat.discrete, None, NO_TREND, surrogate.process.spread * misfit)
+
+
 def read_model(
     layout: Layout, column: int, surrogate: Surrogate, settings: TableSettings, most_inputs: int, seed: int
 ) -> OutputModel:
@@ -190,7 +201,9 @@ def read_model(
     is_plane = all(effect.role != "curved" for effect in effects) and process.selection.trend_fit.error <= EXACT
     is_plane &= len(layout.points) >= 2 * (len(found) + 1) and noise.basis != "replicates"
     projection = None
-    if most_inputs and not coordinates.globe:
+    if coordinates.globe:
+        projection = _without_negligible(surrogate, found, most_inputs)
+    elif most_inputs:
         projection = projection_of(
             layout, coordinates, process, found, noise, settings.discrete or [], most_inputs, rng
         )

@@ -62,6 +62,14 @@ def test_the_roles_are_those_of_the_angles():
     assert [effect.role for effect in output.effects] == ["curved", "negligible", "negligible"]
 
 
+@pytest.mark.slow
+def test_idle_inputs_are_left_out_of_the_mesh():
+    places = scattered(1500, 0).join(pd.DataFrame(np.random.default_rng(2).random((1500, 4)), columns=[*"abcd"]))
+    options = {"trials": 10, "query_count": 128, "rng": 0}
+    whole, alone = (ddd.diagnose(own, field(places), **options).outputs[0] for own in (places, places[["lat", "lon"]]))
+    assert (whole.reduced.inputs, whole.reduced.rate) == (["lat", "lon"], pytest.approx(alone.rate))
+
+
 def test_a_part_of_the_globe_stays_flat():
     places = scattered(150, 0) / 2
     model, unnamed = ddd.fit(places, field(places), rng=0), ddd.fit(places.to_numpy(), field(places), rng=0)
