@@ -1,8 +1,8 @@
 """``Grid``: what ``Model.grid`` returns, and its files."""
 
-import io
 import math
 import os
+import tempfile
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -146,8 +146,9 @@ class Grid:
                 variable.attrs["grid_mapping"] = "spatial_ref"
             data["spatial_ref"] = (), 0, {"crs_wkt": projection.to_wkt(), "spatial_ref": projection.to_wkt()}
         data = data.rename({name: name.replace("/", "_") for name in data.variables if "/" in name})
-        data.to_netcdf(content := io.BytesIO(), engine="h5netcdf")
-        return content.getvalue()
+        with tempfile.TemporaryDirectory() as folder:  # To a stream, older versions of xarray write another format.
+            data.to_netcdf(draft := Path(folder, "grid.nc"), engine="h5netcdf")
+            return draft.read_bytes()
 
     def _csv(self, crs: str | None) -> Iterator[bytes]:
         layers, size = self._named_layers(), math.prod(self._shape)

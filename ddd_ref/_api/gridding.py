@@ -99,11 +99,17 @@ class Gridder:
             own[-1] = max(own[-1], axis[-1])  # Rounding may have left it just short.
         return axes
 
+    def _predict(self, points: FloatArray) -> FloatArray:
+        values = self.fitted.predict(rows := self._rows(points))
+        for cause in count_gaps(values, self.fitted.gaps(rows)):
+            raise InputError(f"narrow the bounds, since the model has no value where {cause}")
+        return values
+
     def for_target(self, target_error: Any, norm: float) -> list[FloatArray]:
         lookup = Lookup(
             self.axes,
             self.free,
-            lambda points: self.fitted.predict(self._rows(points)),
+            self._predict,
             lambda points: self.fitted.assess(self._rows(points), noise=False),
             targets_of(as_target_error(target_error), self.recipe.values),
             real_number(norm, "norm", 1, math.inf),

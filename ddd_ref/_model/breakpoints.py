@@ -74,8 +74,8 @@ class Lookup:
             steps = np.diff(nodes := self._nodes(j, cells)) / (nodes[-1] - nodes[0])
             slopes = np.diff(values := self._at(lines, j, nodes[:, None]), axis=0).T / steps
             allowed = self._allowed(values[1:-1].reshape(-1, len(self.targets))).reshape(values[1:-1].shape).T
-            bends = np.nan_to_num(np.abs(np.diff(slopes)) / (steps[1:] + steps[:-1]) / allowed).max(axis=0)
-            density = np.pad(self._mean(bends), 1) ** (1 / (2 + 1 / self.norm))
+            bends = (np.abs(np.diff(slopes)) / (steps[1:] + steps[:-1]) / allowed).max(axis=0)
+            density = np.pad(self._mean(bends) + 1e-30, 1) ** (1 / (2 + 1 / self.norm))
             shares = np.maximum(density[1:], density[:-1]) * steps
             ends = np.cumsum(np.append(0.0, shares / shares.sum() + _EVEN_SHARE * steps))
             self.spread[j] = ends / ends[-1], nodes
@@ -90,9 +90,9 @@ class Lookup:
         left, right = self._at(probes, j, np.array([low, high]))
         misses = left + ((places - low) / (high - low))[:, None] * (right - left) - values
         if self.norm < math.inf:
-            return np.nan_to_num([misses, -misses])
+            return np.array([misses, -misses])
         middle = (left + right) / 2 - self._at(probes, j, (low + high)[None] / 2)[0]
-        return np.nan_to_num([np.maximum(misses, middle), -np.minimum(misses, middle)]).clip(0)
+        return np.array([np.maximum(misses, middle), -np.minimum(misses, middle)]).clip(0)
 
     def _supported(self, probes: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Return the probes that the data support, the model there, and its own error in the sense of the norm."""

@@ -103,6 +103,17 @@ def test_a_target_is_about_the_function_and_may_be_out_of_reach():
         model.grid(target_error=0.003)
 
 
+def test_a_target_is_refused_where_the_model_has_no_value():
+    points = np.c_[10 ** (3 * UNIT[:, 0]), UNIT[:, 1]]
+    model = ddd.fit(points, np.log(points[:, 0]) * points[:, 1], rng=0)
+    with pytest.raises(ddd.InputError, match="no value where 'x1' is not positive"):
+        model.grid(bounds={"x1": (0, 1000)}, target_error=0.05)
+
+
+def test_a_constant_needs_only_the_corners():
+    assert ddd.fit(UNIT, np.full(250, 3.0), rng=0).grid(target_error=0.1).values.tolist() == [[3, 3], [3, 3]]
+
+
 def test_logarithms_categories_and_several_outputs(capsys):
     runs = pd.DataFrame({"load": np.round(10 ** (1 + 2 * UNIT[:, 0])), "fixed": 3.0, "m/s": UNIT[:, 1]})
     runs["metal"] = np.resize(["=tin", "zinc"], 250)
