@@ -35,11 +35,14 @@ def _even(dim: int, count: int, seed: int) -> FloatArray:
     return qmc.Sobol(dim, seed=seed).random_base2(math.ceil(math.log2(count)))[:count]
 
 
-def misses(case: Case, points: FloatArray, values: FloatArray, of_model: bool = False) -> FloatArray:
-    """All over the box. Where it can, SciPy interpolates, so that the product does not judge itself."""
-    if of_model:
-        queries = _even(case.dim, 2**14, 12345)
-        found = ddd.fit(points, values, rng=0, threads=1).predict(queries)
+def misses(case: Case, points: FloatArray, values: FloatArray, model_seed: int | None = None) -> FloatArray:
+    """All over the box: the model's with this seed, or else the interpolant's.
+
+    Where it can, SciPy interpolates, so that the product does not judge itself.
+    """
+    if model_seed is not None:
+        queries = _even(case.dim, 2**13, 12345)
+        found = ddd.fit(points, values, rng=model_seed, threads=1).predict(queries)
     elif case.dim <= _QHULL_INPUTS:
         queries = _even(case.dim, 2 ** (17 - case.dim), 12345)
         queries = queries[np.lexsort(np.floor(8 * queries.T))]  # Each search starts where the last one ended.
@@ -50,8 +53,8 @@ def misses(case: Case, points: FloatArray, values: FloatArray, of_model: bool = 
     return np.abs(found - case.f(queries))
 
 
-def true_error(case: Case, points: FloatArray, values: FloatArray, of_model: bool = False) -> float:
-    return float(np.sqrt(np.mean(misses(case, points, values, of_model) ** 2)))
+def true_error(case: Case, points: FloatArray, values: FloatArray, model_seed: int | None = None) -> float:
+    return float(np.sqrt(np.mean(misses(case, points, values, model_seed) ** 2)))
 
 
 def _spread(case: Case) -> float:
@@ -81,7 +84,7 @@ def chosen(case: Case, f: Callable[[FloatArray], FloatArray], seed: int) -> tupl
         clock.append(time.process_time())
         return f(x)
 
-    def end(refiner: Refiner, size: int, stopped: str) -> None:
+    def end(refiner: Refiner, size: int, stopped: str, evenness: float) -> None:
         raise _Chosen(refiner.ledger.points[:size], refiner.ledger.values[:size, 0])
 
     with mock.patch.object(Refiner, "diagnosis", end), mock.patch("ddd_ref._path.budget._rehearse"):
@@ -134,7 +137,7 @@ def stopping(case: Case, seed: int, share: float, of_model: bool, largest: bool)
     """The target is this share of the function's standard deviation."""
     target = share * _spread(case)
     course, points = _refined(case, seed, target, refine="model" if of_model else True, norm=np.inf if largest else 2)
-    found = misses(case, points, case.f(points), of_model)
+    found = misses(case, points, case.f(points), seed if of_model else None)
     error = found.max() if largest else np.sqrt(np.mean(found**2))
     is_unseen = case.narrow is not None and case.narrow(points).max() < _TOUCHED
     figures = {"evaluations": len(points), "stated / true": (course.rounds[-1].errors[0] or math.nan) / error}
@@ -144,11 +147,19 @@ def stopping(case: Case, seed: int, share: float, of_model: bool, largest: bool)
 
 
 def _even_runs(case: Case, target: float, seed: int) -> float:
-    """The fewest Sobol points, in steps of a tenth, with which the model truly meets the target."""
-    count, points = 8.0 * case.dim, _even(case.dim, 8 * case.runs, seed)
-    while count < len(points) and true_error(case, x := points[: int(count)], case.f(x), of_model=True) > target:
-        count *= 1.1
-    return count
+    """The Sobol points with which the model truly meets the target, to a tenth, or at most eight times the runs."""
+    points = _even(case.dim, 8 * case.runs, seed)
+
+    def suffice(count: float) -> bool:
+        return true_error(case, x := points[: int(count)], case.f(x), seed) <= target
+
+    high = 16.0 * case.dim
+    while high < len(points) and not suffice(high):
+        high *= 2
+    low, high = max(high / 2, 11.0 * case.dim), min(high, len(points))
+    while high > 1.1 * low:
+        low, high = (low, middle) if suffice(middle := math.sqrt(low * high)) else (middle, high)
+    return high
 
 
 def for_the_model(case: Case, seed: int, share: float) -> dict[str, float]:
@@ -156,14 +167,14 @@ def for_the_model(case: Case, seed: int, share: float) -> dict[str, float]:
     target = share * _spread(case)
     course, points = _refined(case, seed, target, refine="model")
     sizes = (each.evaluations for each in course.rounds)
-    met = (n for n in sizes if true_error(case, points[:n], case.f(points[:n]), of_model=True) <= target)
+    met = (n for n in sizes if true_error(case, points[:n], case.f(points[:n]), seed) <= target)
     even = _even_runs(case, target, seed)
     return {
         "evaluations": len(points),
         "model / linear": len(points) / len(_refined(case, seed, target)[1]),
         "model / even": len(points) / even,
         "first truly met / even": next(met, len(points)) / even,
-        "true / target": true_error(case, points, case.f(points), of_model=True) / target,
+        "true / target": true_error(case, points, case.f(points), seed) / target,
     }
 
 

@@ -11,14 +11,13 @@ from ..protocol import FloatArray
 from .cross_validation import Split, cross_validate
 from .kernel import Kernel
 from .kriging import Kriging
-from .likelihood import typical
 from .trend.terms import NO_TREND
 
 _FEWEST_ROWS, _MOST_ROWS, _MOST_FEATURES = 40, 4000, 6  # Beyond these the test is unsure, or costly.
 # These were set on the first family of studies/refining.py.
 _VARIANCES, _SCALE = np.array([0.003, 1, 0, 1e-12, 0.1, 0.1, 0.1]), 3.0  # The rough part damps ringing at a jump.
-_HEAVY_TAILS = 3.0  # the residuals' root mean square over their typical size. Noise gives 1.
-_CLEARLY_BETTER = 0.5
+_HEAVY_TAILS = 5.0  # the residuals' root mean square over their geometric mean. Even noise gives 1.9.
+_CLEARLY_BETTER = np.array([0.5, 0.25])  # in the root mean square, or in the geometric mean
 _NEIGHBOURS = 3  # whose distances tell the volume that a row stands for
 
 
@@ -29,16 +28,24 @@ def _left_out(kriging: Kriging) -> tuple[FloatArray, FloatArray]:
     return found.values - kriging.samples.values, found.variance
 
 
+def _sizes(misses: FloatArray, volumes: FloatArray) -> FloatArray:
+    """Return the root mean square and the geometric mean of the residuals, both weighted by volume."""
+    squares = misses**2 + 1e-40
+    return np.sqrt([np.average(squares, weights=volumes), np.exp(np.average(np.log(squares), weights=volumes))])
+
+
 def spline_if_better(kriging: Kriging) -> Kriging:
-    """Return the spline if its leave-one-out error, weighted by volume, is far below that of the given kriging."""
+    """Return the spline if its leave-one-out residuals are far below those of the given kriging."""
     samples, (size, count) = kriging.samples, kriging.samples.features.shape
     if samples.groups is not None or not _FEWEST_ROWS <= size <= _MOST_ROWS or count > _MOST_FEATURES:
         return kriging
-    if np.sqrt(np.mean((own := _left_out(kriging)[0]) ** 2)) <= _HEAVY_TAILS * typical(own):
+    gaps = tree_of(samples.features).query(samples.features, _NEIGHBOURS + 1)[0][:, 1:].mean(axis=1)
+    volumes, own = gaps**count + 1e-300, _left_out(kriging)[0]
+    if np.sqrt(np.mean(own**2)) <= _HEAVY_TAILS * _sizes(own, volumes)[1]:
         return kriging
     kernel = Kernel(np.zeros(count), None, np.full(count, _SCALE), _VARIANCES)
     misses, variance = _left_out(Kriging(kernel, NO_TREND, samples))
-    volumes = tree_of(samples.features).query(samples.features, _NEIGHBOURS + 1)[0][:, 1:].mean(axis=1) ** count
-    if volumes @ misses**2 >= _CLEARLY_BETTER**2 * (volumes @ own**2):
+    ratios = _sizes(misses, volumes) / _sizes(own, volumes)
+    if ratios[0] >= 1 or (ratios >= _CLEARLY_BETTER).all():
         return kriging
     return Kriging(kernel._replace(variances=_VARIANCES * np.mean(misses**2 / variance)), NO_TREND, samples)

@@ -27,23 +27,25 @@ from .._results.result import Diagnosis
 from .._sampling import Aim
 from .._sampling.designs import TWIN_REACH, has_corners
 from .._sampling.mesh import Mesh, Points
+from .._sampling.probes import WeightedProbes, for_a_mean, for_the_largest
 from ..protocol import Backend, BackendError, FloatArray, InputError
 from .fitting import fit_columns
 from .function_columns import FunctionColumns
-from .refining_rounds import RoundModel, Samples, Survey, dense_probes
+from .refining_rounds import RoundModel, Samples, Survey
 
 T = TypeVar("T")
 
 SCATTERED = {"groups": False, "discrete": False}  # A design has neither, so none are looked for.
 _QUERIES = 2048  # The same ones serve all trials, so they are twice as many as a table's.
+_MOST_QUERIES, _QUERIES_ON_THE_ERROR, _FEW_INPUTS = 32_768, 40, 3
 
 
-def error_queries(box: FloatArray, settings: FunctionSettings, seed: int) -> FloatArray:
+def error_queries(box: FloatArray, settings: FunctionSettings, seed: int, count: int = _QUERIES) -> FloatArray:
     """Where a refinement takes its error, in the unit cube: all over it, unless the caller chose otherwise."""
     dim = len(box)
     is_whole = settings.query_fraction is None and has_corners(dim, settings.budget or 0)
     central = np.tile(0.5 + np.array([-0.5, 0.5]) * (1.0 if is_whole else query_fraction(settings, dim)), (dim, 1))
-    own = dataclasses.replace(settings, query_count=_QUERIES) if settings.is_automatic("query_count") else settings
+    own = dataclasses.replace(settings, query_count=count) if settings.is_automatic("query_count") else settings
     queries = queries_in_box(central, own, Normalisation.of(box, True), default_inputs(dim), seed)
     return queries.draw(stream(seed, "error queries"))
 
@@ -85,6 +87,12 @@ class Refiner(NamedTuple):
     def aim(self) -> Aim:
         return Aim(self.settings.refine == "model", self.settings.norm == math.inf)
 
+    @property
+    def _has_own_queries(self) -> bool:
+        """Whether they only stand for a box, in few enough inputs that the error can lie in a tiny part of it."""
+        kind, is_automatic = self.settings.queries, self.settings.is_automatic("query_count")
+        return isinstance(kind, str) and kind != "lattice" and is_automatic and len(self.units.bounds) <= _FEW_INPUTS
+
     def unit(self, rows: slice) -> FloatArray:
         return self.units.unit(self.columns.inputs(self.ledger.points[rows]).array)
 
@@ -119,9 +127,11 @@ class Refiner(NamedTuple):
             return None
 
         def survey(locate: Locator) -> Survey:
-            probes = self.queries
+            probes, rng = WeightedProbes.even(self.queries), stream(self.seed, "round probes", len(samples.unit))
             if self.aim.is_largest and isinstance(self.settings.queries, str):
-                probes = dense_probes(samples, probes, locate, stream(self.seed, "round probes", len(samples.unit)))
+                probes = for_the_largest(samples.unit, self.queries, locate, rng)
+            elif self._has_own_queries:
+                probes = for_a_mean(samples.unit, self.queries, rng)
             return Survey(samples, models, self.aim, probes, locate)
 
         return self.with_locator(survey, samples)
@@ -140,9 +150,12 @@ class Refiner(NamedTuple):
         execution = dataclasses.replace(self.execution, progress=lambda done, _: report(done, self.budget))
         evaluate_design(self.evaluate, self.ledger, size, execution, self.settings.keep_going)
 
-    def diagnosis(self, size: int, stopped: str) -> Diagnosis:
-        """The error is taken where runs succeed. Twins that showed noise are repeats."""
+    def diagnosis(self, size: int, stopped: str, evenness: float) -> Diagnosis:
+        """The error is taken where runs succeed, at more queries if few would meet it. Noisy twins are repeats."""
+        queries, count = self.queries, min(int(_QUERIES_ON_THE_ERROR / evenness), _MOST_QUERIES)
+        if self._has_own_queries and count > len(queries):
+            queries = error_queries(self.columns.box, self.settings, self.seed, count)
         points, values = self.ledger.points[:size], self.ledger.values[:size]
-        kept = self.samples(slice(size)).may_succeed(self.queries)
-        how = {"queries": self.units.user(self.queries[kept] if kept.any() else self.queries)}
+        kept = self.samples(slice(size)).may_succeed(queries)
+        how = {"queries": self.units.user(queries[kept] if kept.any() else queries)}
         return self.diagnose(points, values, **how, **({"merge_distance": TWIN_REACH} if stopped == "noise" else {}))

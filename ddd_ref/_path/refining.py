@@ -12,6 +12,7 @@ from .._base.seeds import stream
 from .._geometry.registry import logger
 from .._results.records import Refinement, Round
 from .._results.result import Diagnosis
+from .._sampling import Aim
 from .._sampling.checking import fresh_points, points_about
 from .._sampling.designs import first_points, more_evenly, twins_of
 from .._structure.layout import first_level
@@ -22,9 +23,11 @@ from .refining_words import Ending, scope_notes, why_it_stopped
 
 # These were set on the first family of studies/refining.py.
 _GROWTH, _SMALLEST_BATCH = 0.3, 16  # A batch adds this share to the evaluations, and at least so many.
+_SMALLEST_MODEL_BATCH = 8
 _LEAST_GROWTH = 0.08  # near a target. Smaller steps would ask for one diagnosis after another.
-_MODEL_ORDER = 4  # The model's error falls with about this power of the spacing, and the interpolant's with 2.
-_CHECK_SHARE = 0.12  # of the evaluations so far
+_MODEL_ORDER = 8  # The model's error falls with about this power of the spacing, and the interpolant's with 2.
+_CHECK_SHARE = 0.08  # of the evaluations so far
+_LEAST_TRUST = 0.6  # A batch that the model misses by less than expected lowers its error to this share at most.
 _CHANCE = 1.2  # A root mean square of so few misses may exceed the true one by this factor.
 
 
@@ -36,11 +39,20 @@ class Standing(NamedTuple):
     survey: Survey | None = None
     errors: FloatArray = np.full(1, np.nan)  # the survey's, raised if the last batch showed the one before to be low
     checked_on: int = 0  # the fresh points that have confirmed the target, if nothing since has put it in doubt
+    trust: FloatArray | float = 1.0  # the share of the expected miss that the last full batch showed, up to 1
+
+    @property
+    def evenness(self) -> float:
+        return self.survey.evenness if self.survey else 1.0
+
+
+def _smallest_batch(refiner: Refiner) -> int:
+    return _SMALLEST_MODEL_BATCH if refiner.aim.of_model else _SMALLEST_BATCH
 
 
 def _check_points(refiner: Refiner, size: int) -> FloatArray:
     """They depend on no fit, so a resumed run can tell that a saved batch was a check."""
-    count, rng = max(int(_CHECK_SHARE * size), _SMALLEST_BATCH), stream(refiner.seed, "check", size)
+    count, rng = max(int(_CHECK_SHARE * size), _smallest_batch(refiner)), stream(refiner.seed, "check", size)
     region = refiner.queries[refiner.samples(slice(size)).may_succeed(refiner.queries)]
     return fresh_points(refiner.unit(slice(size)), region, count, rng) if len(region) else region
 
@@ -48,7 +60,7 @@ def _check_points(refiner: Refiner, size: int) -> FloatArray:
 def _was_a_check(refiner: Refiner, start: int, size: int) -> bool:
     """The budget may have cut it short, to no less than half."""
     points, batch = _check_points(refiner, start), refiner.unit(slice(start, size))
-    is_enough = len(points) >= len(batch) >= min(len(points), _SMALLEST_BATCH) / 2
+    is_enough = len(points) >= len(batch) >= min(len(points), _SMALLEST_MODEL_BATCH)
     return is_enough and np.allclose(points[: len(batch)], batch, atol=1e-4)
 
 
@@ -68,12 +80,14 @@ def _standing(refiner: Refiner, size: int, before: Standing) -> Standing:
     if _was_a_check(refiner, before.size, size):
         # The check's points lie in gaps, so only what they miss beyond the expected counts towards a mean.
         beyond = np.sqrt((missed - expected).clip(0)) * np.sqrt(missed + expected)
-        shown = missed if refiner.aim.is_largest else np.hypot(earlier.errors, beyond)
+        shown = missed if refiner.aim.is_largest else np.hypot(earlier.errors * before.trust, beyond)
         if (shown <= allowed).all():
-            return Standing(size, samples, survey, survey.errors, len(fresh.unit))
+            return Standing(size, samples, survey, survey.errors * before.trust, len(fresh.unit), before.trust)
         return Standing(size, samples, survey, np.maximum(survey.errors, np.where(shown > allowed, shown, 0)))
-    errors = survey.errors * (missed / expected.clip(target)).clip(1)
-    return Standing(size, samples, survey, errors, before.checked_on * bool((errors <= _CHANCE * target).all()))
+    is_trusted = refiner.aim == Aim(of_model=True) and size - before.size >= _SMALLEST_MODEL_BATCH
+    trust = (missed / expected.clip(1e-300)).clip(_LEAST_TRUST, 1) if is_trusted else before.trust
+    errors = survey.errors * np.where(missed > (most := np.maximum(expected, target)), missed / most, trust)
+    return Standing(size, samples, survey, errors, before.checked_on * bool((errors <= _CHANCE * target).all()), trust)
 
 
 def _seems(refiner: Refiner, now: Standing) -> str | None:
@@ -100,8 +114,8 @@ def _batch_size(refiner: Refiner, now: Standing) -> int:
     growth, target, of_model = _GROWTH, now.samples.allowed, refiner.aim.of_model
     if any(now.samples.targets) and np.isfinite(now.errors).all():
         power = now.samples.unit.shape[1] / (_MODEL_ORDER if of_model else 2)
-        growth = min(max(min((now.errors / target).max(), 2.0) ** power - 1, _LEAST_GROWTH), _GROWTH)
-    return max(int(growth * now.size), _SMALLEST_BATCH // (2 if of_model else 1))
+        growth = min(max(min((now.errors / target).max(), 100.0) ** power - 1, _LEAST_GROWTH), _GROWTH)
+    return max(int(growth * now.size), _smallest_batch(refiner))
 
 
 def _next_batch(refiner: Refiner, now: Standing, seems: str | None) -> FloatArray:
@@ -156,7 +170,7 @@ def _concluded(refiner: Refiner, now: Standing, rounds: list[Round], diagnosis: 
     ending = Ending(refiner.aim, now.samples.targets, now.survey.floors if now.survey else None, now.checked_on, widest)
     notes = [
         why_it_stopped(course, diagnosis, refiner.budget, ending),
-        *scope_notes(refiner.settings, refiner.columns, refiner.share_covered(now.samples)),
+        *scope_notes(refiner.settings, refiner.columns, refiner.share_covered(now.samples), refiner.seed),
     ]
     return dataclasses.replace(diagnosis, refinement=course, notes=notes + diagnosis.notes)
 
@@ -179,9 +193,9 @@ def refine(refiner: Refiner) -> Diagnosis:
         if size == budget:
             break
         if reason and not ledger.known[size:budget].any():
-            diagnosis = unless_too_few(functools.partial(refiner.diagnosis, size, reason))
+            diagnosis = unless_too_few(functools.partial(refiner.diagnosis, size, reason, now.evenness))
             if diagnosis and _agrees(refiner, now, diagnosis, reason):
                 return _concluded(refiner, now, rounds, diagnosis, reason)
-    diagnosis = refiner.diagnosis(budget, reason or "budget")
+    diagnosis = refiner.diagnosis(budget, reason or "budget", now.evenness)
     stopped = reason if reason and _agrees(refiner, now, diagnosis, reason) else "budget"
     return _concluded(refiner, now, rounds, diagnosis, stopped)

@@ -6,23 +6,21 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.targets import Target, local_scales
-from .._geometry.coordinates import bounding_box
 from .._method.meshes import Locator
 from .._method.normalisation import Normalisation
 from .._method.rates import root_mean_square
 from .._model.held import Fitted
 from .._model.tempering import tempered
 from .._sampling import Aim, Fit, next_points
-from .._sampling.candidates import between_samples, onto_faces
 from .._sampling.checking import stand_out
 from .._sampling.designs import TWIN_REACH
 from .._sampling.mesh import Mesh, Points, Simplices
+from .._sampling.probes import WeightedProbes
 from .._structure.nearby import tree_of
 from .._structure.repeats import Replicates, find_repeats, replicates
 from ..protocol import BoolArray, FloatArray
 
 _FEWEST_PROBES, _USUAL_PROBES = 8, 256
-_PROBES_A_SAMPLE = 8  # for the largest error, which lies where the samples are dense as often as where they are not
 _LARGEST_MISS = 2.5  # times the model's expected error. Set on the first family of studies/refining.py.
 _IGNORED = 3.0  # A model that misses a sample by this many expected errors has taken it for an accident.
 
@@ -64,8 +62,10 @@ class Samples(NamedTuple):
         return np.asarray(tree_of(self.unit).query(unit[self.may_succeed(unit)])[0])
 
 
-def sizes(misses: FloatArray, is_largest: bool) -> FloatArray:
+def sizes(misses: FloatArray, is_largest: bool, weights: FloatArray | None = None) -> FloatArray:
     """Each column's root mean square, or its largest entry."""
+    if weights is not None and not is_largest:
+        misses = misses * np.sqrt(weights / weights.mean())[:, None]
     return np.array([column.max() if is_largest else root_mean_square(column) for column in np.abs(misses).T])
 
 
@@ -112,24 +112,29 @@ class Survey:
 
     ``errors`` has one for each output, or NaN. It is relative if the output's target is. ``floors`` has the least
     that the noise allows. Until twins have been run, that may be the doing of features that are not yet resolved.
+    ``evenness`` is the share of the volume that holds the squared error, by Kish's formula.
     """
 
     def __init__(
-        self, samples: Samples, models: list[RoundModel], aim: Aim, probes: FloatArray, locate: Locator
+        self, samples: Samples, models: list[RoundModel], aim: Aim, probes: WeightedProbes, locate: Locator
     ) -> None:
         self.samples, self.aim, self._models = samples, aim, models
         self._caution = _LARGEST_MISS if aim.is_largest else 1.0
-        self._usual = np.array([np.median(model.assess(probes[:_USUAL_PROBES])[1]) for model in models])
+        self._usual = np.array([np.median(model.assess(probes.unit[:_USUAL_PROBES])[1]) for model in models])
         # At a sample, all that a model cannot know of a second one is the noise.
         self.noise = np.array([np.median(model.error_at_samples) for model in models])
         if samples.twins is not None:
             self.noise = samples.twins.deviation
-        values, expected, carried = self.expected(probes[samples.may_succeed(probes)], locate)
+        kept = samples.may_succeed(probes.unit)
+        values, expected, carried = self.expected(probes.unit[kept], locate)
         inside = np.isfinite(expected).all(axis=1)
-        self.errors, scales = self.noise * np.nan, samples.scales(samples.values)
-        if inside.sum() >= min(_FEWEST_PROBES, len(probes)):
-            self.errors = sizes(expected[inside] / (scales := samples.scales(values[inside])), aim.is_largest)
-        self.floors = sizes(self.noise / scales, aim.is_largest)
+        self.errors, self.floors, self.evenness = self.noise * np.nan, np.zeros(len(models)), 1.0
+        if inside.sum() >= min(_FEWEST_PROBES, len(kept)):
+            scales, weights = samples.scales(values[inside]), probes.weights[kept][inside]
+            self.errors = sizes(misses := expected[inside] / scales, aim.is_largest, weights)
+            self.floors = sizes(self.noise / scales, aim.is_largest, weights)
+            squares = (misses / misses.max(axis=0).clip(1e-300)) ** 2 + 1e-30
+            self.evenness = float(((weights @ squares) ** 2 / (weights @ squares**2)).min() / weights.sum())
         self.floors *= _LARGEST_MISS if aim.is_largest else math.sqrt(1 + carried)
 
     @property
@@ -195,10 +200,3 @@ class Survey:
             scales=np.maximum(self.floors, allowed)[outputs] if any(samples.targets) else None,
             aim=self.aim,
         ).points
-
-
-def dense_probes(samples: Samples, queries: FloatArray, locate: Locator, rng: np.random.Generator) -> FloatArray:
-    """The queries, and points of their box that are as dense as the samples. Some lie on its faces."""
-    mesh = Mesh(Points.in_one_cell(samples.unit), locate)
-    between = between_samples(mesh, _PROBES_A_SAMPLE * len(samples.unit), rng)
-    return np.vstack([queries, onto_faces(mesh, bounding_box(queries), rng, between).unit])

@@ -53,14 +53,14 @@ def why_it_stopped(course: Refinement, found: Diagnosis, budget: int, ending: En
     return f"{at_budget}, where {error}." + (f" The target of {target} is not met." if target else "")
 
 
-def _how_to_use(settings: FunctionSettings, columns: FunctionColumns) -> list[str]:
+def _how_to_use(settings: FunctionSettings, columns: FunctionColumns, seed: int) -> list[str]:
     """The error holds only for the same predictor, in the same coordinates."""
     logged = [columns.names[j] for j in columns.logged] + columns.logged_outputs
     if settings.refine == "model":
-        call = f"fit(points, values{f', log={logged}' * bool(logged)})"
+        call = f"fit(points, values{f', log={logged}' * bool(logged)}, rng={seed})"
         return [
-            f"The refinement was for the model, so predict with {call} or ddd-ref predict. The verdict, the rate and "
-            "the forecast are about the linear interpolant, whose error may be far larger."
+            f"The refinement was for the model, so predict with {call} or ddd-ref predict --seed {seed}. The verdict, "
+            "the rate and the forecast are about the linear interpolant, whose error may be far larger."
         ]
     steps = [f"take the logarithm of {some_of(logged)}"] * bool(logged)
     if settings.rescale and np.ptp(sides(columns.box)) > 0:
@@ -71,7 +71,7 @@ def _how_to_use(settings: FunctionSettings, columns: FunctionColumns) -> list[st
     ]
 
 
-def scope_notes(settings: FunctionSettings, columns: FunctionColumns, covered: float) -> list[str]:
+def scope_notes(settings: FunctionSettings, columns: FunctionColumns, covered: float, seed: int) -> list[str]:
     """``covered`` is the share of the queries at which failed runs leave an interpolant."""
     notes, dim = [], len(columns.names)
     if not has_corners(dim, settings.budget or 0):
@@ -86,4 +86,4 @@ def scope_notes(settings: FunctionSettings, columns: FunctionColumns, covered: f
             f"The error leaves out the {100 * (1 - covered):.2g}% of the queries that are nearest to a failed run, or "
             "outside the hull of the others."
         )
-    return notes + _how_to_use(settings, columns)
+    return notes + _how_to_use(settings, columns, seed)

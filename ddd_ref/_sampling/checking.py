@@ -10,8 +10,8 @@ from .scoring import NEAREST
 _POOL = 6  # random points for each one that is taken. More would put them all on the faces of the box.
 # These were set on the hidden features of studies/refining.py, with seeds 1 and 2.
 _AROUND = 8  # neighbours for each vertex of a simplex. The median of so many is not moved by one sample's influence.
-_STANDS_OUT = 6.0  # times the median surprise of those neighbours
-_SLIGHT = 0.5  # of the target. A sample that is missed by less is not followed up.
+_STANDS_OUT = 10.0  # times the median surprise of those neighbours
+_SLIGHT = 1.0  # of the target. A sample that is missed by less is not followed up.
 _CLOSE = 0.5  # of the usual gap. A sample with neighbours this near has been looked at enough.
 _STEP = 0.4  # of the distance to its neighbours
 _MOST_FOLLOWED = 4
