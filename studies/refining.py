@@ -10,8 +10,9 @@ import json
 import math
 import time
 from collections.abc import Callable, Iterator
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from unittest import mock
 
 import numpy as np
@@ -29,13 +30,39 @@ _NOISE = 0.05  # of the function's standard deviation
 _EVEN_DESIGNS = 5  # Their errors differ by up to half, so they are averaged.
 _TOUCHED = 0.01  # of its height. With no sample this high on a narrow peak, it is reported apart.
 _QHULL_INPUTS = 4  # In more, the whole mesh is too large to build.
+_HIDDEN = 3  # functions with a jump or a narrow peak at random, for each kind of target
+
+Run = tuple[str, Case, Callable[[Case], dict[str, float]]]
+
+
+class Sense(NamedTuple):
+    """A kind of target. Its ``share`` is of the function's standard deviation, or if relative of the local value."""
+
+    share: float
+    of_model: bool = False
+    is_largest: bool = False
+    is_relative: bool = False
+
+
+SENSES = {
+    "root mean square": Sense(0.04),
+    "largest": Sense(0.25, is_largest=True),
+    "relative": Sense(0.02, is_relative=True),
+    "largest relative": Sense(0.1, is_largest=True, is_relative=True),
+    "model": Sense(0.03, of_model=True),
+    "model, largest": Sense(0.2, of_model=True, is_largest=True),
+    "model, relative": Sense(0.02, of_model=True, is_relative=True),
+    "model, largest relative": Sense(0.1, True, True, True),
+}
 
 
 def _even(dim: int, count: int, seed: int) -> FloatArray:
     return qmc.Sobol(dim, seed=seed).random_base2(math.ceil(math.log2(count)))[:count]
 
 
-def misses(case: Case, points: FloatArray, values: FloatArray, model_seed: int | None = None) -> FloatArray:
+def misses(
+    case: Case, points: FloatArray, values: FloatArray, model_seed: int | None = None, is_relative: bool = False
+) -> FloatArray:
     """All over the box: the model's with this seed, or else the interpolant's.
 
     Where it can, SciPy interpolates, so that the product does not judge itself.
@@ -50,7 +77,8 @@ def misses(case: Case, points: FloatArray, values: FloatArray, model_seed: int |
     else:
         queries = _even(case.dim, 4096, 12345)
         found = ddd.interpolate(points, values, queries).values
-    return np.abs(found - case.f(queries))
+    truth = case.f(queries)
+    return np.abs((found - truth) / (truth if is_relative else 1.0))
 
 
 def true_error(case: Case, points: FloatArray, values: FloatArray, model_seed: int | None = None) -> float:
@@ -66,6 +94,7 @@ def _with_noise(case: Case, share: float, seed: int) -> Callable[[FloatArray], F
     return lambda x: case.f(x) + size * rng.standard_normal(len(x))
 
 
+@cache
 def even_error(case: Case, share: float = 0.0) -> float:
     corners = np.array(list(itertools.product([0.0, 1.0], repeat=case.dim)))
     designs = [np.vstack([corners, _even(case.dim, case.runs - len(corners), k)]) for k in range(_EVEN_DESIGNS)]
@@ -125,7 +154,7 @@ def adaptive(case: Case, most_seconds: float) -> dict[str, float]:
     return figures
 
 
-def _refined(case: Case, seed: int, target: float, **options: Any) -> tuple[ddd.Refinement, FloatArray]:
+def _refined(case: Case, seed: int, target: float | str, **options: Any) -> tuple[ddd.Refinement, FloatArray]:
     """The course and its points. The trials give the rate alone, so they are few."""
     options = {"budget": 2 * case.runs, "refine": True, "trials": 2, "threads": 1} | options
     course = ddd.diagnose_function(case.f, [[0, 1]] * case.dim, target_error=target, rng=seed, **options).refinement
@@ -133,12 +162,16 @@ def _refined(case: Case, seed: int, target: float, **options: Any) -> tuple[ddd.
     return course, np.array(course.points)
 
 
-def stopping(case: Case, seed: int, share: float, of_model: bool, largest: bool) -> dict[str, float]:
-    """The target is this share of the function's standard deviation."""
-    target = share * _spread(case)
-    course, points = _refined(case, seed, target, refine="model" if of_model else True, norm=np.inf if largest else 2)
-    found = misses(case, points, case.f(points), seed if of_model else None)
-    error = found.max() if largest else np.sqrt(np.mean(found**2))
+def stopping(case: Case, seed: int, sense: Sense) -> dict[str, float]:
+    """A relative target is tried on the function raised until its least value is a tenth of its range."""
+    target, f = sense.share * _spread(case), case.f
+    if sense.is_relative:
+        values = f(_even(case.dim, 4096, 0))
+        case, target = case._replace(f=lambda x: f(x) - values.min() + 0.1 * np.ptp(values)), sense.share
+    options = {"refine": "model" if sense.of_model else True, "norm": np.inf if sense.is_largest else 2}
+    course, points = _refined(case, seed, f"{100 * target:g}%" if sense.is_relative else target, **options)
+    found = misses(case, points, case.f(points), seed if sense.of_model else None, sense.is_relative)
+    error = found.max() if sense.is_largest else np.sqrt(np.mean(found**2))
     is_unseen = case.narrow is not None and case.narrow(points).max() < _TOUCHED
     figures = {"evaluations": len(points), "stated / true": (course.rounds[-1].errors[0] or math.nan) / error}
     if course.stopped == "target":
@@ -166,7 +199,7 @@ def for_the_model(case: Case, seed: int, share: float) -> dict[str, float]:
     """A run that ends at its budget counts with that, though it would have taken more."""
     target = share * _spread(case)
     course, points = _refined(case, seed, target, refine="model")
-    sizes = (each.evaluations for each in course.rounds)
+    sizes = (each.evaluations for each in course.rounds if (each.errors[0] or math.inf) < 10 * target)
     met = (n for n in sizes if true_error(case, points[:n], case.f(points[:n]), seed) <= target)
     even = _even_runs(case, target, seed)
     return {
@@ -199,21 +232,22 @@ def avoiding(seed: int, tables: int = 2, count: int = 20) -> None:
     print(aligned(rows, left=[0]))
 
 
-def _report(cases: list[Case], measure: Callable[[Case], dict[str, float]], kept: Path | None) -> None:
-    """Print each function's figures as they come, and then their geometric means."""
+def _report(runs: list[Run], kept: Path | None) -> None:
+    """Print each run's figures as they come, and then their geometric means."""
     found = json.loads(kept.read_text()) if kept and kept.exists() else {}
-    for case in cases:
-        if (key := f"{case.name}, {case.dim} inputs, {case.runs} runs") not in found:
+    for label, case, measure in runs:
+        if (key := f"{case.name}, {case.dim} inputs, {case.runs} runs, {label}") not in found:
             found[key] = measure(case) | {"inputs": case.dim}
             if kept:
                 kept.write_text(json.dumps(found))
-        print(key, *(f"{name} {value:.3g}" for name, value in found[key].items() if name != "inputs"), sep="; ")
+        figures = (f"{name} {value:.3g}" for name, value in found[key].items() if name != "inputs")
+        print(key, *figures, sep="; ", flush=True)
     for name in dict.fromkeys(name for row in found.values() for name in row if "/" in name):
-        dims, figures = np.array([(row["inputs"], row.get(name, math.nan)) for row in found.values()]).T
-        known = figures[np.isfinite(figures)]
+        dims, column = np.array([(row["inputs"], row.get(name, math.nan)) for row in found.values()]).T
+        known = column[np.isfinite(column)]
         print(
             f"{name}: {len(known)} figures, from {known.min():.3g} to {known.max():.3g}; geometric mean "
-            f"{gmean(known):.3g}, and {gmean(figures[dims <= 4], nan_policy='omit'):.3g} in up to four inputs"
+            f"{gmean(known):.3g}, and {gmean(column[dims <= 4], nan_policy='omit'):.3g} in up to four inputs"
             + f"; {np.count_nonzero(known <= 1.5)} are at most 1.5"
             * name.startswith("true")
         )
@@ -226,27 +260,31 @@ def main() -> None:
     parser.add_argument("--inputs", type=int, nargs="+", default=range(2, 7))
     parser.add_argument("--only", nargs="+", help="the names of some functions")
     parser.add_argument("--seed", type=int, default=21)
-    parser.add_argument("--target", type=float, default=0.01, help="as a share of the function's standard deviation")
-    parser.add_argument("--model", action="store_true", help="stopping: refine for the model")
-    parser.add_argument("--largest", action="store_true", help="stopping: the target is about the largest error")
-    parser.add_argument("--hidden", type=int, metavar="N", help="N functions with a jump or a narrow peak at random")
+    parser.add_argument("--seeds", type=int, default=1, help="gain and noise: how many, from the first")
     parser.add_argument("--seconds", type=float, default=40, help="the most for each of python-adaptive's learners")
     parser.add_argument("--keep", type=Path, help="a file for the figures, from which the same command resumes")
     options = parser.parse_args()
     if options.part == "avoiding":
         return avoiding(options.seed)
-    parts: dict[str, Callable[[Case], dict[str, float]]] = {
-        "gain": lambda case: gain(case, options.seed),
-        "noise": lambda case: gain(case, options.seed, _NOISE),
-        "stopping": lambda case: stopping(case, options.seed, options.target, options.model, options.largest),
-        "model": lambda case: for_the_model(case, options.seed, options.target),
-        "adaptive": lambda case: adaptive(case, options.seconds),
-    }
-    cases = TUNING if options.tuning else REPORTED
-    cases = hidden_features(options.hidden, options.seed) if options.hidden else cases
-    cases = [case for case in cases if case.dim in options.inputs]
-    cases = [case for case in cases if case.name in (options.only or [case.name])]
-    _report(cases, parts[options.part], options.keep)
+    cases, seed = TUNING if options.tuning else REPORTED, options.seed
+    cases = [case for case in cases if case.dim in options.inputs and case.name in (options.only or [case.name])]
+    measures: dict[str, Callable[..., dict[str, float]]]
+    if options.part == "stopping":
+        measures = {name: partial(stopping, seed=seed + k, sense=own) for k, (name, own) in enumerate(SENSES.items())}
+        runs = [
+            (name, case, measure)
+            for k, (name, measure) in enumerate(measures.items())
+            for case in [*cases[k % 2 :: 2], *hidden_features(_HIDDEN, seed + k)]
+        ]
+        return _report(runs, options.keep)
+    if options.part == "model":
+        measures = {f"seed {seed}": partial(for_the_model, seed=seed, share=0.01)}
+    elif options.part == "adaptive":
+        measures = {"python-adaptive": partial(adaptive, most_seconds=options.seconds)}
+    else:
+        seeds, share = range(seed, seed + options.seeds), _NOISE * (options.part == "noise")
+        measures = {f"seed {own}": partial(gain, seed=own, share=share) for own in seeds}
+    return _report([(name, case, measure) for case in cases for name, measure in measures.items()], options.keep)
 
 
 if __name__ == "__main__":

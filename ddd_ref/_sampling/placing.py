@@ -18,11 +18,11 @@ from .mesh import Mesh, Points
 from .picking import pick
 from .scoring import NEAREST, Aim, Fit, Scorer
 
-# These were set on the first family of studies/refining.py. Twice the candidates lower the error by 5%.
-_CANDIDATES_A_POINT = 24
-_FEWEST_CANDIDATES = 768
+# These were set on the first family of studies/refining.py.
+_CANDIDATES_A_POINT = 48
+_FEWEST_CANDIDATES, _MOST_CORNERS = 1536, 768
 _CANDIDATES_A_CELL, _MOST_FOR_CELLS = 256, 16_384
-_STEPS = 4  # A batch is placed in this many steps, with a new mesh for each.
+_STEPS = 6  # A batch is placed in this many steps, with a new mesh for each.
 _EXPLORING = 0.1  # the share of a batch that goes to the widest gaps, whatever the values are
 _FARTHEST = 100.0  # times the samples' range. A failed run that is farther out would only spoil the mesh's rounding.
 _SLIGHT = 0.01  # A batch that adds less than this share to the samples is placed in one step.
@@ -61,7 +61,7 @@ def _failed_runs(mesh: Mesh, failed: FloatArray, cells: IntArray | None, codes: 
 def _open_corners(scorer: Scorer, box: FloatArray, most: int) -> Points:
     """The corners that have not been run and are likely to succeed, or none if they are more than ``most``."""
     cells = len(scorer.codes)
-    if cells * 2 ** len(box) > _FEWEST_CANDIDATES:
+    if cells * 2 ** len(box) > _MOST_CORNERS:
         return scorer.points.take(slice(0))
     corners = Points(np.tile(lattice(box, 2), (cells, 1)), np.arange(cells).repeat(2 ** len(box)))
     scores = scorer(corners, scorer.believed(corners))

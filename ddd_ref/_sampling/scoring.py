@@ -10,9 +10,10 @@ from ..protocol import FloatArray, IntArray
 from .mesh import Mesh, Points, Simplices
 
 # These were set on the first family of studies/refining.py.
-_FLOOR = 0.05  # This share of the mean error is added everywhere, so that no region is starved.
+_FLOOR = 0.02  # This share of the mean error is added everywhere, so that no region is starved.
 _CAUTION = 4  # A score is multiplied by this power of the chance that a run there succeeds.
 _LARGEST_POWER = 0.25
+_MESH_VOLUME = 0.7  # A sample also mends the simplices beyond its gap, so for a mesh the gap's volume counts less.
 
 _MOST_NOISE = 3  # standard deviations. A sample that is farther from the fit may be the first on a narrow peak.
 NEAREST = 1e-6  # No point is placed nearer to another, as a diagnosis merges those at a tenth of this.
@@ -38,7 +39,7 @@ class Aim(NamedTuple):
 
     def power(self, dim: int) -> float:
         """Of the gap, by which a miss is weighted. A mean counts the gap's volume, and the largest error hardly."""
-        return _LARGEST_POWER if self.is_largest else dim / 2
+        return _LARGEST_POWER if self.is_largest else dim / 2 * (1.0 if self.of_model else _MESH_VOLUME)
 
 
 class Scores(NamedTuple):
