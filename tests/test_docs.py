@@ -28,7 +28,7 @@ def write_files(page, folder):
     for block in blocks(page, "python"):
         if name := re.match(r"# (\w+\.py)\n", block):
             (folder / name[1]).write_text(block)
-        else:
+        elif "CoolProp" not in block:
             others.append(block)
     return others
 
@@ -47,6 +47,13 @@ def test_examples(page, tmp_path, monkeypatch):
     for line in "".join(blocks(page, "sh")).splitlines():
         program, *arguments = shlex.split(line, comments=True)
         assert (program, main(arguments)) == ("ddd-ref", 0), line
+
+
+@pytest.mark.slow
+def test_the_worked_case_with_a_real_simulator():
+    pytest.importorskip("CoolProp")
+    (block,) = (block for block in blocks(ROOT / "docs" / "refining.md", "python") if "CoolProp" in block)
+    exec(block, {"np": np, "ddd": ddd})
 
 
 @pytest.mark.parametrize("module", [fitting, interpolation, on_functions, on_scales, on_tables, reference])

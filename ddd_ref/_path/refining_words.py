@@ -57,10 +57,11 @@ def _how_to_use(settings: FunctionSettings, columns: FunctionColumns, seed: int)
     """The error holds only for the same predictor, in the same coordinates."""
     logged = [columns.names[j] for j in columns.logged] + columns.logged_outputs
     if settings.refine == "model":
-        call = f"fit(points, values{f', log={logged}' * bool(logged)}, rng={seed})"
+        how = f", in the logarithm of {some_of(logged)}" * bool(logged)
         return [
-            f"The refinement was for the model, so predict with {call} or ddd-ref predict --seed {seed}. The verdict, "
-            "the rate and the forecast are about the linear interpolant, whose error may be far larger."
+            f"The refinement was for the model, so predict with fit(points, values, rng={seed}) or ddd-ref predict "
+            f"--seed {seed}{how}. The verdict, the rate and the forecast are about the linear interpolant, whose error "
+            "may be far larger."
         ]
     steps = [f"take the logarithm of {some_of(logged)}"] * bool(logged)
     if settings.rescale and np.ptp(sides(columns.box)) > 0:

@@ -149,7 +149,8 @@ def test_workers_change_nothing(plain):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs signals")
 @pytest.mark.slow
-def test_a_killed_command_resumes(tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize("flag", ["--refine", "--refine-model"])
+def test_a_killed_command_resumes(tmp_path, monkeypatch, capsys, flag):
     monkeypatch.chdir(tmp_path)
     (tmp_path / "brittle.py").write_text("""if True:
         import os
@@ -160,7 +161,7 @@ def test_a_killed_command_resumes(tmp_path, monkeypatch, capsys):
                 log.write(".")
             return x[0] ** 2 + x[1] ** 3
     """)
-    line = ["function", "brittle.py:f", "--bounds=0:1,0:2", "--budget=80", "--refine", "--no-vectorized", "--out=kept"]
+    line = ["function", "brittle.py:f", "--bounds=0:1,0:2", "--budget=80", flag, "--no-vectorized", "--out=kept"]
     line += ["--trials=2", "--backend=scipy", "--json"]
     assert finish(start("-m", "ddd_ref", *line, DIE=1)).returncode == -signal.SIGKILL
     assert main(line) == 0

@@ -40,6 +40,53 @@ def test_the_largest_error_meets_the_target():
     assert 0.5 * 0.03 < misses(found, hill).max() < 1.2 * 0.03
 
 
+@pytest.mark.parametrize("norm", [2, pytest.param(np.inf, marks=pytest.mark.slow)])
+def test_a_relative_target_draws_the_points_to_small_values(norm):
+    def valley(x):
+        return 0.01 + ((x - [0.3, 0.4]) ** 2).sum(axis=1)
+
+    found = refine(valley, target_error="4%" if norm > 2 else "1%", norm=norm)
+    relative = misses(found, valley) / valley(QUERIES)
+    true = relative.max() / 0.04 if norm > 2 else np.sqrt(np.mean(relative**2)) / 0.01
+    assert (found.refinement.stopped, 0.5 < true < 1.2, "% is met" in found.notes[0]) == ("target", True, True)
+    near = np.hypot(*(np.array(found.refinement.points) - [0.3, 0.4]).T) < 0.2
+    assert near.mean() > 0.2  # The disc is an eighth of the box, and the valley bends alike everywhere.
+
+
+@pytest.mark.slow
+def test_each_output_is_refined_to_its_own_target():
+    parts = [lambda x: 1e3 * slope(x), lambda x: 2 + hill(x), lambda x: np.sin(90 * x[:, 0] * x[:, 1])]
+    found = refine(lambda x: np.column_stack([part(x) for part in parts]), target_error={"f1": 5, "f2": "0.3%"})
+    errors = [misses(found, parts[0]) / 5, misses(found, parts[1]) / parts[1](QUERIES) / 0.003]
+    assert (found.refinement.stopped, 0.5 < np.sqrt(np.mean(np.square(errors), axis=1)).max() < 1.2) == ("target", True)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 1])
+def test_the_error_across_a_jump_is_stated_within_a_factor_of_two(seed):
+    def cliff(x):
+        return 0.05 * slope(x) - 5 * (x[:, 1] < 0.3 * (x[:, 0] - 0.75))
+
+    found = refine(cliff, budget=400, rng=seed)
+    points, queries = np.array(found.refinement.points), np.random.default_rng(2).random((400_000, 2))
+    queries = queries[np.lexsort(np.floor(30 * queries.T))]
+    true = np.sqrt(np.mean((LinearNDInterpolator(points, cliff(points))(queries) - cliff(queries)) ** 2))
+    assert 0.5 < found.outputs[0].error_estimate / true < 2
+
+
+@pytest.mark.slow
+def test_the_model_of_a_refined_design_is_no_worse_than_its_interpolant():
+    def spike(x):
+        return slope(x) + np.exp(-(((x - [0.7, 0.25]) / 0.035) ** 2).sum(axis=1))
+
+    found = refine(spike, budget=400)
+    points = np.array(found.refinement.points)
+    for size in (300, 350, 400):
+        model = ddd.fit(points[:size], spike(points[:size]), rng=0).predict(QUERIES)
+        linear = LinearNDInterpolator(points[:size], spike(points[:size]))(QUERIES)
+        assert np.linalg.norm(model - spike(QUERIES)) < np.linalg.norm(linear - spike(QUERIES))
+
+
 def test_the_report_bounds_the_widest_gap(gentle):
     points = np.array(gentle.refinement.points)
     widest = np.linalg.norm(QUERIES[:, None] - points, axis=2).min(axis=1).max()
@@ -84,7 +131,7 @@ def test_refining_for_the_model_takes_far_fewer_runs():
     found, target = refine(hill, refine="model", target_error=0.002), 0.002
     course = found.refinement
     assert (course.stopped, found.settings["refine"], "model's error" in found.notes[0]) == ("target", "model", True)
-    model = ddd.fit(course.points, np.ravel(course.values), rng=1)
+    model = ddd.fit(course.points, np.ravel(course.values), rng=0)
     assert np.sqrt(np.mean((model.predict(QUERIES) - hill(QUERIES)) ** 2)) < 1.2 * target
     assert np.sqrt(np.mean(misses(found, hill) ** 2)) > 4 * target
 
