@@ -30,6 +30,7 @@ _NOISE = 0.05  # of the function's standard deviation
 _EVEN_DESIGNS = 5  # Their errors differ by up to half, so they are averaged.
 _TOUCHED = 0.01  # of its height. With no sample this high on a narrow peak, it is reported apart.
 _QHULL_INPUTS = 4  # In more, the whole mesh is too large to build.
+_STOPPING_BUDGET = 1000
 _HIDDEN = 3  # functions with a jump or a narrow peak at random, for each kind of target
 
 Run = tuple[str, Case, Callable[[Case], dict[str, float]]]
@@ -168,7 +169,8 @@ def stopping(case: Case, seed: int, sense: Sense) -> dict[str, float]:
     if sense.is_relative:
         values = f(_even(case.dim, 4096, 0))
         case, target = case._replace(f=lambda x: f(x) - values.min() + 0.1 * np.ptp(values)), sense.share
-    options = {"refine": "model" if sense.of_model else True, "norm": np.inf if sense.is_largest else 2}
+    options: dict[str, Any] = {"refine": "model" if sense.of_model else True, "norm": np.inf if sense.is_largest else 2}
+    options["budget"] = _STOPPING_BUDGET
     course, points = _refined(case, seed, f"{100 * target:g}%" if sense.is_relative else target, **options)
     found = misses(case, points, case.f(points), seed if sense.of_model else None, sense.is_relative)
     error = found.max() if sense.is_largest else np.sqrt(np.mean(found**2))
@@ -259,7 +261,7 @@ def main() -> None:
     parser.add_argument("--tuning", action="store_true", help="the functions on which the constants were set")
     parser.add_argument("--inputs", type=int, nargs="+", default=range(2, 7))
     parser.add_argument("--only", nargs="+", help="the names of some functions")
-    parser.add_argument("--seed", type=int, default=21)
+    parser.add_argument("--seed", type=int, default=41)
     parser.add_argument("--seeds", type=int, default=1, help="gain and noise: how many, from the first")
     parser.add_argument("--seconds", type=float, default=40, help="the most for each of python-adaptive's learners")
     parser.add_argument("--keep", type=Path, help="a file for the figures, from which the same command resumes")

@@ -15,5 +15,6 @@ def tempered(
     A Gaussian process rings beside a jump, and knows that it is unsure there. But the interpolant is exact in a simplex
     whose vertices agree. So an error far above the ``usual`` one counts only up to the range of the vertices' values.
     """
+    usual = np.minimum(usual, np.median(ranges, axis=0))  # A model that takes a jump for noise is unsure everywhere.
     share = (np.maximum(ranges, _UNUSUAL * usual) / error.clip(1e-300)).clip(max=1.0)
     return values + (1 - share) * (linear - values), share * error

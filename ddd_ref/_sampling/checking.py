@@ -11,7 +11,7 @@ _POOL = 6  # random points for each one that is taken. More would put them all o
 # These were set on the hidden features of studies/refining.py, with seeds 1 and 2.
 _AROUND = 8  # neighbours for each vertex of a simplex. The median of so many is not moved by one sample's influence.
 _STANDS_OUT = 10.0  # times the median surprise of those neighbours
-_SLIGHT = 1.0  # of the target. A sample that is missed by less is not followed up.
+_SLIGHT = 0.01  # of the target. A sample that is missed by less is not followed up.
 _CLOSE = 0.5  # of the usual gap. A sample with neighbours this near has been looked at enough.
 _STEP = 0.4  # of the distance to its neighbours
 _MOST_FOLLOWED = 4
@@ -34,7 +34,9 @@ def stand_out(unit: FloatArray, misses: FloatArray, surprises: FloatArray) -> Bo
     """
     near = tree_of(unit).query(unit, min(_AROUND * (unit.shape[1] + 1), len(unit)))[1]
     around = surprises[near]
-    is_lone = (surprises >= around.max(axis=1)) & (surprises > _STANDS_OUT * np.median(around, axis=1))
+    # The smaller a miss is against the target, the more it must stand out.
+    usual = np.median(around, axis=1) / np.sqrt(misses.clip(_SLIGHT, 1))
+    is_lone = (surprises >= around.max(axis=1)) & (surprises > _STANDS_OUT * usual)
     return np.asarray((is_lone & (misses > _SLIGHT)).any(axis=1))
 
 

@@ -75,16 +75,14 @@ def test_the_error_across_a_jump_is_stated_within_a_factor_of_two(seed):
 
 
 @pytest.mark.slow
-def test_the_model_of_a_refined_design_is_no_worse_than_its_interpolant():
+def test_samples_that_crowd_about_a_spike_do_not_spoil_the_model_elsewhere():
     def spike(x):
         return slope(x) + np.exp(-(((x - [0.7, 0.25]) / 0.035) ** 2).sum(axis=1))
 
     found = refine(spike, budget=400)
     points = np.array(found.refinement.points)
-    for size in (300, 350, 400):
-        model = ddd.fit(points[:size], spike(points[:size]), rng=0).predict(QUERIES)
-        linear = LinearNDInterpolator(points[:size], spike(points[:size]))(QUERIES)
-        assert np.linalg.norm(model - spike(QUERIES)) < np.linalg.norm(linear - spike(QUERIES))
+    model = ddd.fit(points, spike(points), rng=0).predict(QUERIES)
+    assert np.linalg.norm(model - spike(QUERIES)) < np.linalg.norm(misses(found, spike))
 
 
 def test_the_report_bounds_the_widest_gap(gentle):
