@@ -17,6 +17,7 @@ _FEWEST_ROWS, _MOST_ROWS, _MOST_FEATURES = 40, 4000, 6  # Beyond these the test 
 # These were set on the first family of studies/refining.py.
 _VARIANCES, _SCALE = np.array([0.003, 1, 0, 1e-12, 0.1, 0.1, 0.1]), 3.0  # The rough part damps ringing at a jump.
 _HEAVY_TAILS = 5.0  # the residuals' root mean square over their geometric mean. Even noise gives 1.9.
+_EVEN = 0.75  # the volumes' mean over their root mean square. Random rows give about 0.85.
 _CLEARLY_BETTER = np.array([0.5, 0.25])  # in the root mean square, or in the geometric mean
 _NEIGHBOURS = 3  # whose distances tell the volume that a row stands for
 
@@ -41,7 +42,8 @@ def spline_if_better(kriging: Kriging) -> Kriging:
         return kriging
     gaps = tree_of(samples.features).query(samples.features, _NEIGHBOURS + 1)[0][:, 1:].mean(axis=1)
     volumes, own = gaps**count + 1e-300, _left_out(kriging)[0]
-    if np.sqrt(np.mean(own**2)) <= _HEAVY_TAILS * _sizes(own, volumes)[1]:
+    is_even = volumes.mean() > _EVEN * np.sqrt(np.mean(volumes**2))
+    if is_even and np.sqrt(np.mean(own**2)) <= _HEAVY_TAILS * _sizes(own, volumes)[1]:
         return kriging
     kernel = Kernel(np.zeros(count), None, np.full(count, _SCALE), _VARIANCES)
     misses, variance = _left_out(Kriging(kernel, NO_TREND, samples))

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from scipy.interpolate import LinearNDInterpolator
 from scipy.optimize import minimize
 
 import ddd_ref as ddd
@@ -157,3 +158,13 @@ def test_the_noise_of_a_real_table_is_steady_and_within_the_models_error(referen
     outputs = [output_of(table[:, :-1], table[:, -1], rng=seed) for seed in (1, 2)]
     assert max(own.noise.interval[0] for own in outputs) <= min(own.noise.interval[1] for own in outputs)
     assert all(own.noise.estimate <= 1.02 * own.model_error.estimate for own in outputs)
+
+
+def test_a_crowd_about_a_spike_does_not_spoil_the_model_elsewhere(rng):
+    def spike(x):
+        return np.sin(2 * x[:, 0] + x[:, 1]) + np.exp(-(((x - [0.7, 0.25]) / 0.02) ** 2).sum(axis=1))
+
+    points = np.vstack([rng.random((150, 2)), [0.7, 0.25] + 0.03 * rng.standard_normal((250, 2))])
+    new = rng.uniform(0.1, 0.9, (2000, 2))
+    linear = LinearNDInterpolator(points, spike(points))(new)
+    assert rms(ddd.fit(points, spike(points), rng=0).predict(new) - spike(new)) < rms(linear - spike(new))

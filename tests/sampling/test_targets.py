@@ -74,17 +74,6 @@ def test_the_error_across_a_jump_is_stated_within_a_factor_of_two(seed):
     assert 0.5 < found.outputs[0].error_estimate / true < 2
 
 
-@pytest.mark.slow
-def test_samples_that_crowd_about_a_spike_do_not_spoil_the_model_elsewhere():
-    def spike(x):
-        return slope(x) + np.exp(-(((x - [0.7, 0.25]) / 0.035) ** 2).sum(axis=1))
-
-    found = refine(spike, budget=400)
-    points = np.array(found.refinement.points)
-    model = ddd.fit(points, spike(points), rng=0).predict(QUERIES)
-    assert np.linalg.norm(model - spike(QUERIES)) < np.linalg.norm(misses(found, spike))
-
-
 def test_the_report_bounds_the_widest_gap(gentle):
     points = np.array(gentle.refinement.points)
     widest = np.linalg.norm(QUERIES[:, None] - points, axis=2).min(axis=1).max()
