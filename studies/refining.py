@@ -31,6 +31,7 @@ _EVEN_DESIGNS = 5  # Their errors differ by up to half, so they are averaged.
 _TOUCHED = 0.01  # of its height. With no sample this high on a narrow peak, it is reported apart.
 _QHULL_INPUTS = 4  # In more, the whole mesh is too large to build.
 _STOPPING_BUDGET = 1000
+_TRULY_MET = 1.5  # times the target
 _HIDDEN = 3  # functions with a jump or a narrow peak at random, for each kind of target
 
 Run = tuple[str, Case, Callable[[Case], dict[str, float]]]
@@ -201,15 +202,17 @@ def for_the_model(case: Case, seed: int, share: float) -> dict[str, float]:
     """A run that ends at its budget counts with that, though it would have taken more."""
     target = share * _spread(case)
     course, points = _refined(case, seed, target, refine="model")
+    error = true_error(case, points, case.f(points), seed) / target
+    figures = {"evaluations": len(points), "true / target": error}
+    if error > _TRULY_MET:  # It would take the credit for runs that it should have made.
+        return figures
     sizes = (each.evaluations for each in course.rounds if (each.errors[0] or math.inf) < 10 * target)
     met = (n for n in sizes if true_error(case, points[:n], case.f(points[:n]), seed) <= target)
     even = _even_runs(case, target, seed)
-    return {
-        "evaluations": len(points),
+    return figures | {
         "model / linear": len(points) / len(_refined(case, seed, target)[1]),
         "model / even": len(points) / even,
         "first truly met / even": next(met, len(points)) / even,
-        "true / target": true_error(case, points, case.f(points), seed) / target,
     }
 
 
@@ -250,7 +253,7 @@ def _report(runs: list[Run], kept: Path | None) -> None:
         print(
             f"{name}: {len(known)} figures, from {known.min():.3g} to {known.max():.3g}; geometric mean "
             f"{gmean(known):.3g}, and {gmean(column[dims <= 4], nan_policy='omit'):.3g} in up to four inputs"
-            + f"; {np.count_nonzero(known <= 1.5)} are at most 1.5"
+            + f"; {np.count_nonzero(known <= _TRULY_MET)} are at most {_TRULY_MET}"
             * name.startswith("true")
         )
 

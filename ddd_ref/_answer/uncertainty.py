@@ -24,6 +24,7 @@ from ..protocol import BoolArray, FloatArray
 
 FEWEST_PROBES = 8
 _ELSEWHERE = 0.5  # If the model expects less than this share of the noise at the probes, that noise is not theirs.
+_FAR_ELSEWHERE = 0.2  # The same where the kernel gains nothing on the trend, as it may not among rows at a jump.
 # Beyond chance, the distance and the fit's own error are off by up to these factors nine times in ten.
 # Set on the tuning family of studies/engineering.py.
 _DISTANCE_DOUBT, _MISS_DOUBT = 1.12, 1.25
@@ -74,7 +75,8 @@ def noise_at(model: OutputModel, miss: float) -> Noise:
     Not so if it is all that the trend leaves, or among groups, where it may be an offset of each.
     """
     noise, process = model.noise, model.surrogate.process
-    is_everywhere = noise.basis == "replicates" or process.group_error is not None or trend_suffices(process)
+    is_scatter = trend_suffices(process) and miss >= _FAR_ELSEWHERE * noise.estimate
+    is_everywhere = noise.basis == "replicates" or process.group_error is not None or is_scatter
     if is_everywhere or miss >= noise.estimate * (1.0 if noise.range else _ELSEWHERE):
         return noise
     return Noise(miss, [end * miss / noise.estimate for end in noise.interval], noise.basis)
