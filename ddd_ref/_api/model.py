@@ -211,7 +211,10 @@ class Model:
             axes = gridder.for_target(target_error, norm)
         else:
             axes = gridder.as_fine_as_the_data() if spacing is None else gridder.at_spacing(spacing)
-        return gridder.grid(axes, noise, progress)
+        grid = gridder.grid(axes, noise, progress)
+        if target_error is not None and (count := np.count_nonzero(~grid.supported)):
+            logger.warning("The target may be missed near %s value(s) that the data do not support.", f"{count:,}")
+        return grid
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model to a file, whole or not at all. The file contains the table that was fitted."""

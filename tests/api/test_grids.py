@@ -110,6 +110,11 @@ def test_a_target_is_refused_where_the_model_has_no_value():
         model.grid(bounds={"x1": (0, 1000)}, target_error=0.05)
 
 
+def test_a_target_beyond_the_data_gets_a_warning(terrain, caplog):
+    terrain.grid(target_error=0.5, bounds={"easting": (500_000, 502_000)})
+    assert "The target may be missed near" in caplog.text
+
+
 def test_a_constant_needs_only_the_corners():
     assert ddd.fit(UNIT, np.full(250, 3.0), rng=0).grid(target_error=0.1).values.tolist() == [[3, 3], [3, 3]]
 
