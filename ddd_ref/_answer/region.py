@@ -185,6 +185,8 @@ def region_errors(
     if simplices is not None and np.count_nonzero(simplices.inside) >= FEWEST_PROBES:
         seen = expected if reduction is None else reduction.without_trend(expected, rows, probes.are_completed)
         misses, inside = misses_of(seen, simplices, lead.view.layout.values[:, lead.column]), simplices.inside
+        if not probes.follow_rows:  # Beside a jump the interpolant meets less of the scatter than the model does.
+            least = noise_at(model, root_mean_square(misses.errors[inside])).estimate
         linear = judge._replace(least=max(least, unforeseen(lead, misses.distances[inside])))(
             misses, expected.values, inside
         )

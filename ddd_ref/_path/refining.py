@@ -154,7 +154,10 @@ def _agrees(refiner: Refiner, now: Standing, diagnosis: Diagnosis, reason: str) 
     """Whether each output has met the target, or cannot."""
     target = now.samples.allowed
     is_beyond: BoolArray | bool = now.survey is not None and reason == "noise" and now.survey.floors > target
-    return bool(((_final_errors(refiner, now, diagnosis) <= target) | np.isinf(target) | is_beyond).all())
+    is_met = (_final_errors(refiner, now, diagnosis) <= target) | np.isinf(target)
+    if not refiner.aim.of_model:  # The report leads with the region, and must not contradict the reason to stop.
+        is_met &= [output.region is None or output.region.meets_target is not False for output in diagnosis.outputs]
+    return bool((is_met | is_beyond).all())
 
 
 def _listed(numbers: FloatArray) -> list[float | None]:

@@ -14,7 +14,7 @@ from .holdout import Holdout, Simplices, simplices_at
 from .view import View
 
 _PROBES, _COSTLY_PROBES = 2048, 1024  # Each probe of a large table needs a patch of the model to itself.
-_GIVEN_PROBES, _FEW_INPUTS = 32_768, 3  # The error along a refined jump lies in a thousandth of the area.
+GIVEN_PROBES, FEW_INPUTS = 32_768, 3  # The error along a refined jump lies in a thousandth of the area.
 _PROBES_IN_A_THIN_CELL = 64
 _COMPARED_PROBES = 256
 
@@ -53,8 +53,8 @@ def probe(view: View, locate: Locator) -> Probes:
     cells = layout.queries.cells if isinstance(layout.queries, FixedQueries) else None
     if cells is None and layout.cells is not None:
         cells = layout.cells[rng.integers(len(layout.cells), size=len(unit))]
-    if layout.queries.kind == "given" and view.dim <= _FEW_INPUTS and count == _PROBES:
-        count = _GIVEN_PROBES
+    if layout.queries.kind == "given" and view.dim <= FEW_INPUTS and count == _PROBES:
+        count = GIVEN_PROBES
     chosen = rng.permutation(len(unit))[:count]
     thin = np.concatenate([np.full(len(chosen), -1), np.repeat(layout.thin_cells, _PROBES_IN_A_THIN_CELL)]).astype(int)
     chosen = np.resize(chosen, len(thin))

@@ -16,6 +16,7 @@ from ..protocol import Backend, BoolArray, FloatArray, IntArray
 from .holdout import Simplices, simplices_at
 from .local_rates import LocalRates, local_rates
 from .measuring import Measurement
+from .probing import FEW_INPUTS, GIVEN_PROBES
 
 # Each probe of a large table needs a patch of the model to itself, and in many inputs each takes a long walk.
 _PROBES, _COSTLY_PROBES = 4096, 1024
@@ -97,6 +98,8 @@ def region_probes(
     """``reduction`` is that of the ``lead``, if it has one. ``box`` is the caller's bounds, for all of the inputs."""
     view = lead.view
     count = _COSTLY_PROBES if len(view.layout.points) >= LARGE_TABLE or view.dim > AREA_INPUTS else _PROBES
+    if whole.inputs.queries is not None and view.dim <= FEW_INPUTS and count == _PROBES:
+        count = GIVEN_PROBES
     found = _probes(whole, reduction, box, count, stream(view.schedule.seed, "region"))
     if lead.probes is None:
         return found

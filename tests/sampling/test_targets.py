@@ -72,6 +72,7 @@ def test_the_error_across_a_jump_is_stated_within_a_factor_of_two(seed):
     queries = queries[np.lexsort(np.floor(30 * queries.T))]
     true = np.sqrt(np.mean((LinearNDInterpolator(points, cliff(points))(queries) - cliff(queries)) ** 2))
     assert 0.5 < found.outputs[0].error_estimate / true < 2
+    assert 0.5 < found.outputs[0].region.error / true < 2
 
 
 def test_the_report_bounds_the_widest_gap(gentle):
