@@ -187,9 +187,8 @@ def region_errors(
         misses, inside = misses_of(seen, simplices, lead.view.layout.values[:, lead.column]), simplices.inside
         if not probes.follow_rows:  # Beside a jump the interpolant meets less of the scatter than the model does.
             least = noise_at(model, root_mean_square(misses.errors[inside])).estimate
-        linear = judge._replace(least=max(least, unforeseen(lead, misses.distances[inside])))(
-            misses, expected.values, inside
-        )
+        least = max(least, unforeseen(lead, model, misses.distances[inside]))
+        linear = judge._replace(least=least)(misses, expected.values, inside)
     rates, verdicts = None, {}
     if probes.rates is not None:
         rates = probes.rates.rates[:, lead.column]

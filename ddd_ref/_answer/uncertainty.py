@@ -23,6 +23,7 @@ from .._views.measuring import Measurement
 from ..protocol import BoolArray, FloatArray
 
 FEWEST_PROBES = 8
+_OWN_SHARES = (0.3, 0.7), (0.7, 0.0)  # At these rates, the error is at least these shares of that of left-out groups.
 _ELSEWHERE = 0.5  # If the model expects less than this share of the noise at the probes, that noise is not theirs.
 _FAR_ELSEWHERE = 0.2  # The same where the kernel gains nothing on the trend, as it may not among rows at a jump.
 # Beyond chance, the distance and the fit's own error are off by up to these factors nine times in ten.
@@ -91,9 +92,16 @@ def misses_of(expected: Assessment, simplices: Simplices, values: FloatArray) ->
     return Misses(np.abs(linear - believed), errors)
 
 
-def unforeseen(measurement: Measurement, distances: FloatArray) -> float:
-    """Return what the ``distances`` from the model leave of the least error that the rate allows."""
-    least, known = measurement.unforeseen, root_mean_square(distances)
+def unforeseen(measurement: Measurement, model: OutputModel, distances: FloatArray) -> float:
+    """Return what the ``distances`` from the model leave of the least error that a rate near 0 across groups allows.
+
+    No smooth model foresees a new group's own offset. But the less it misses a left-out group by, the smaller that is.
+    """
+    directions, rate, process = measurement.directions, measurement.rates.rate, model.surrogate.process
+    if measurement.view.groups is None or directions is None or rate is None:
+        return 0.0
+    missed = np.fmin(directions.group_error, math.sqrt(2) * process.spread * (process.group_error or math.inf))
+    least, known = float(np.nan_to_num(missed, posinf=0.0) * np.interp(rate, *_OWN_SHARES)), root_mean_square(distances)
     return least * math.sqrt(1 - (known / least) ** 2) if least > known else 0.0
 
 
@@ -111,7 +119,7 @@ def uncertainty_of(
     expected = whole if reduction is None else reduction.without_trend(whole, rows, True)
     distances, errors = misses = misses_of(expected, probes.simplices, layout.values[:, measurement.column])
     noise = noise_at(model, root_mean_square(errors[regular]))
-    least = np.maximum([noise.estimate, *noise.interval], unforeseen(measurement, distances[regular])).tolist()
+    least = np.maximum([noise.estimate, *noise.interval], unforeseen(measurement, model, distances[regular])).tolist()
 
     def error_at(chosen: BoolArray) -> float | None:
         miss = max(root_mean_square(errors[chosen]), least[0])

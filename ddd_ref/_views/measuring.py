@@ -26,7 +26,6 @@ from .view import Schedule, View, across_groups, asks_for_sizes
 _CLEARLY_LARGER = 1.5  # One direction's left-out error, over the other's, that is more than chance.
 # The samples that are left out. In two inputs they are cheap, and a map shows them all. In many, each is costly.
 _LEFT_OUT_IN_A_PLANE, _LEFT_OUT, _LEFT_OUT_IN_MANY_INPUTS = 65_536, 8192, 1024
-_OWN_SHARES = (0.3, 0.7), (0.6, 0.0)  # At these rates, the error is at least these shares of that of left-out groups.
 _MANY_INPUTS = 6
 _CALIBRATED_INPUTS = 10  # studies/calibration.py finds rates that tell in up to so many, from 1,000 samples.
 
@@ -53,13 +52,6 @@ class Measurement(NamedTuple):
     holdout: Holdout | None
     gap_ratio: float  # how much wider the simplices are at the queries than at left-out samples
     directions: Directions | None = None
-
-    @property
-    def unforeseen(self) -> float:
-        """The least error that a rate near 0 across groups allows. No smooth model foresees a group's own offset."""
-        if self.view.groups is None or self.directions is None or self.rates.rate is None:
-            return 0.0
-        return float(np.nan_to_num(self.directions.group_error) * np.interp(self.rates.rate, *_OWN_SHARES))
 
 
 def aside(execution: Execution) -> Execution:

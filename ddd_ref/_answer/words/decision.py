@@ -140,7 +140,7 @@ def _without_a_target(answer: Answer, region: RegionErrors) -> Iterator[str]:
         elif axis := [*_finer_axis(answer, region)]:
             yield from axis
         elif region.worst is not None:
-            yield f"To lower the error, add {noun} there first."
+            yield f"To lower the error, add {noun} first where it is largest."
         elif gain >= _WORTH_MORE_SAMPLES:
             yield f"Twice as many {noun} would lower the interpolant's error by up to {round(gain, 2):.0%}."
         else:

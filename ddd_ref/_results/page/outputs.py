@@ -59,9 +59,6 @@ def _figures(output: Output) -> Markup:
         shown.append((name, noise, _between(interval) or "standard deviation"))
     if output.noise and output.noise.range:
         shown.append(("Noise, from place to place", _between(output.noise.range), "lowest and highest"))
-    if needed := (region or lead).samples_needed:
-        estimate, low, high = (f"{float(f'{n:.2g}'):,.12g}" for n in (needed.estimate, needed.low, needed.high))
-        shown.append(("Samples for the target", estimate, f"{low} to {high}"))
     tiles = [tag("div", tag("dt", name), tag("dd", tag("strong", value), about)) for name, value, about in shown]
     return tag("dl", tiles, class_="figures") if tiles else Markup()
 
