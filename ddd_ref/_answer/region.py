@@ -10,7 +10,6 @@ from .._method.rates import root_mean_square
 from .._model.fit import OutputModel, Reduction
 from .._model.process import Assessment
 from .._structure.inputs import Inputs
-from .._structure.nearby import some_rows
 from .._views.measuring import Measurement
 from .._views.region import RegionProbes
 from .._views.scales import Scale
@@ -26,6 +25,7 @@ _UNEVEN = 0.3  # A box is the worst if its share of the squared error exceeds it
 _WORTH_A_CUT = 0.04  # and each input that bounds it adds so much to that excess
 _ROUNDING = 1e-9  # of the spread. So small an error has no place at which it is worst.
 _SHARED_TAIL = 2.0  # standard deviations
+_FEW_PROBES = 1024
 _DRAWS = 9  # of the largest miss. Their median is taken.
 
 
@@ -42,7 +42,7 @@ class GridFigures(NamedTuple):
     grid: RectangularGrid
     multilinear: Figures
     cubic: Figures
-    halved: dict[int, Figures]  # by the table's column
+    halved: dict[int, float]  # the factor on the multilinear error if the steps of this column alone are halved
 
 
 class RegionErrors(NamedTuple):
@@ -145,15 +145,20 @@ def _on_the_grid(
     rows, values, errors = rows[inside], expected.values[inside], expected.error[inside]
     surrogate, everywhere, halved = model.surrogate, np.ones(len(rows), bool), {}
     linear, cubic = (grid.interpolate(rows, degree) - values for degree in (1, 3))
-    some = some_rows(len(rows), 256, np.random.default_rng(0))
+    # The probes cover the region evenly from the first on. A few tell by what factor the error falls.
+    few, some = slice(_FEW_PROBES), slice(_FEW_PROBES // 8)
+    now = judge(Misses(np.abs(linear), errors), values, np.arange(len(rows)) < _FEW_PROBES)
+    multilinear, spline = (judge(Misses(np.abs(own), errors), values, everywhere) for own in (linear, cubic))
     for j in surrogate.coordinates.continuous:
-        ends, tent = grid.across_the_cell(rows, j)
+        ends, tent = grid.across_the_cell(rows[few], j)
         lower, middle, upper = (surrogate.predict(own, threads) for own in ends)
         before = root_mean_square(errors[some])
         after = root_mean_square(errors[some] * surrogate.remaining_error(rows[some], grid.midpoints(j)))
-        misses = Misses(np.abs(linear + tent * (middle - (lower + upper) / 2)), errors * (after / (before or 1.0)))
-        halved[j] = judge(misses, values, everywhere)
-    multilinear, spline = (judge(Misses(np.abs(own), errors), values, everywhere) for own in (linear, cubic))
+        misses = Misses(
+            np.abs(linear[few] + tent * (middle - (lower + upper) / 2)), errors[few] * (after / (before or 1.0))
+        )
+        then = judge(misses, values[few], everywhere[few])
+        halved[j] = then.error / now.error if now.error else 1.0
     return GridFigures(grid, multilinear, spline, halved)
 
 

@@ -13,8 +13,9 @@ from .kriging import WIDE, Kriging, KrigingPrediction, Patch, nearest
 from .patches import alike
 
 _BUFFER, _BUFFER_VOLUME = 3.0, 9.0  # times a probe's distance from its row, and at most times the volume within that
-_MOST_HIDDEN, _MOST_HIDDEN_SHARE = 96, 0.25  # rows of a patch, and of the table
+_MOST_HIDDEN, _MOST_HIDDEN_SHARE = 64, 0.25  # rows of a patch, and of the table
 _LEAST_VISIBLE = 8  # rows
+_AFTER = 1000.0  # more than any distance
 NORMAL_90 = 1.645  # the 95th percentile of the normal distribution
 
 
@@ -67,16 +68,18 @@ def cross_validate(kriging: Kriging, split: Split) -> KrigingPrediction:
     """Return the prediction of each row of the split, by the patch whose cell holds it."""
     found, groups = np.empty((len(KrigingPrediction._fields), len(split.rows))), kriging.samples.groups
     most = max(min(_MOST_HIDDEN, int(_MOST_HIDDEN_SHARE * len(kriging.place)), 3 * kriging.patches.size // 4), 1)
-    most = most if groups is None else max(most, kriging.patches.size - _LEAST_VISIBLE)  # A group may fill a patch.
+    most_in_group = max(most, kriging.patches.size - _LEAST_VISIBLE)
     homes = dict(alike(kriging.patches.home(split.rows)))
     for patch, tests in zip(kriging.solved([*homes], True), homes.values(), strict=True):
         rows, radii = split.rows[tests], split.radii[tests, None]
         distances = distances_between(kriging.place[rows], kriging.place[patch.rows])
-        is_hidden = (distances < radii) | (rows[:, None] == patch.rows)
+        is_own = is_hidden = rows[:, None] == patch.rows
         if groups is not None:
-            is_hidden |= (groups[rows, None] == groups[patch.rows]) & (radii > 0)
-        counts = is_hidden.sum(axis=1).clip(max=most)
-        ranks = np.where(rows[:, None] == patch.rows, 0.0, np.where(is_hidden, 1 + distances, np.inf))
+            is_hidden = is_own | ((groups[rows, None] == groups[patch.rows]) & (radii > 0))
+        in_group, is_near = is_hidden.sum(axis=1), (distances < radii) & ~is_hidden
+        # A group may fill nearly all of a patch. The nearest other rows follow it.
+        counts = np.maximum(in_group, np.minimum(in_group + is_near.sum(axis=1), most)).clip(max=most_in_group)
+        ranks = np.where(is_own, 0.0, np.where(is_hidden, 1 + distances, np.where(is_near, _AFTER + distances, np.inf)))
         ranked = nearest(ranks, counts.max())[0]
         for count, chosen in alike(counts):
             for part in np.array_split(chosen, -(-len(chosen) * len(patch.rows) // 2**15)):

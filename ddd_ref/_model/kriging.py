@@ -10,14 +10,14 @@ import numpy as np
 from .._base.threads import on_threads
 from ..protocol import FloatArray, IntArray
 from .kernel import JITTER, Kernel, cholesky, diagonal, distances_between, warp_slopes, whitening_of
-from .patches import Patches
+from .patches import MANY_PATCHES, Patches
 from .trend.terms import Trend
 
 NEAR, WIDE = 8, 32  # The numbers of neighbours whose residuals give the two local scales.
 _UNINFORMED = 1e-3  # Neighbours with less than this share of a point's variance leave its scale near 1.
 _GAP_ROWS = 6  # The gap is the least distance, in the features, to one of so many neighbours.
 _BLOCK = 2**16  # numbers in one work array, so that a few of them stay in the processor's cache
-_KEPT_FLOATS = 3 * 2**20  # of the patches' factors. Beyond these, a factor is computed again when it is needed.
+_KEPT_FLOATS = 2**23  # of the patches' factors. Beyond these, a factor is computed again when it is needed.
 # The weights of a smooth output are large and cancel, so a value is rounded to about 1e-9 of the spread. That would
 # ruin an optimiser's finite differences, so a call with so few points is summed in extended precision.
 _FEW_POINTS = 32
@@ -134,7 +134,9 @@ class Kriging:
             for number, patch in zip(new, solved, strict=True):
                 found[number], self._kept = patch, self._kept + patch.whitening.size
                 lean = patch._replace(whitening=_NOTHING, precisions=_NOTHING, columns=_NOTHING)
-                self._solved[number] = patch if self._kept < _KEPT_FLOATS else lean
+                self._solved[number] = (
+                    patch if self._kept < _KEPT_FLOATS and self.patches.count < MANY_PATCHES else lean
+                )
             yield from filter(None, found.values())
 
     def _blended(self, features: FloatArray, answer: _Answer, count: int, threads: int) -> FloatArray:

@@ -88,7 +88,7 @@ def _region(answer: Answer, after: Outlook | None) -> Region | None:
         and GridErrors(
             multilinear=grid.multilinear.error,
             cubic=grid.cubic.error,
-            halved={names[j]: own.error for j, own in grid.halved.items()},
+            halved={names[j]: factor * grid.multilinear.error for j, factor in grid.halved.items()},
             steps={names[j]: float(np.diff(grid.grid.axes[j]).mean()) for j in grid.halved},
         ),
         spread=found.spread,

@@ -19,7 +19,7 @@ from .measuring import Measurement
 from .probing import FEW_INPUTS, GIVEN_PROBES
 
 # Each probe of a large table needs a patch of the model to itself, and in many inputs each takes a long walk.
-_PROBES, _COSTLY_PROBES = 4096, 1024
+_PROBES, _COSTLY_PROBES = 3000, 800
 _LEAST_AREA = 0.05  # of the box. A thinner area has too few probes, and too loose a rim.
 
 

@@ -113,9 +113,10 @@ def _forecast(answer: Answer, region: RegionErrors, target: Target) -> str:
 def _finer_axis(answer: Answer, region: RegionErrors) -> Iterator[str]:
     if region.grid is None or len(region.grid.halved) < 2:
         return
-    j, own = min(region.grid.halved.items(), key=lambda item: item[1].judged or item[1].error)
-    if own.error < (1 - _WORTH_MORE_SAMPLES) * region.grid.multilinear.error:
-        told = answer.lead.target.told(own.judged) if answer.lead.target and own.judged else number(own.error, ".2g")
+    j, factor = min(region.grid.halved.items(), key=lambda item: item[1])
+    if factor < 1 - _WORTH_MORE_SAMPLES:
+        own, target = region.grid.multilinear, answer.lead.target
+        told = target.told(factor * own.judged) if target and own.judged else number(factor * own.error, ".2g")
         yield f"Halving the steps of {answer.layout.inputs.table.names[j]} helps a multilinear table most: to {told}."
 
 
