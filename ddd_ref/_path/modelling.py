@@ -18,6 +18,7 @@ from ..protocol import FloatArray, InputError, IntArray
 
 # A suspect is missed by this many times the error that is expected there, and times the worst miss of another row.
 _BEYOND_EXPECTED, _BEYOND_OTHERS = 6.0, 4.0
+_AROUND, _ONE_SIDED = 8, 0.6  # A row is at the rim if the mean direction to so many neighbours is so long.
 _NO_ROWS = np.empty(0, np.intp)
 
 
@@ -40,6 +41,14 @@ def _confirmed(fitted: FittedOutput, rows: FloatArray, values: FloatArray, sigma
     misses, worst = np.abs(found.values - values[suspects]), process.spread * np.abs(process.left_out.misses).max()
     expected = found.error if sigma is None else np.maximum(found.error, sigma[suspects])
     is_far = misses > np.maximum(_BEYOND_EXPECTED * expected, _BEYOND_OTHERS * worst)
+    # At the rim of the table the model extrapolates, and may miss a steep rise by up to the range of the rows nearby.
+    samples = process.kriging.samples
+    tree, place = process.kriging.patches.tree, process.kriging.kernel.coordinates(np.nan_to_num(features))
+    for k in np.flatnonzero(is_far):
+        around = tree.query(place[k], min(_AROUND, tree.n))[1]
+        offsets = samples.features[around] - features[k]
+        side = np.linalg.norm((offsets / (np.linalg.norm(offsets, axis=1, keepdims=True) + 1e-300)).mean(axis=0))
+        is_far[k] = side < _ONE_SIDED or misses[k] > process.spread * np.ptp(samples.values[around])
     carries = math.hypot(*misses[is_far]) / math.sqrt(len(values)) > process.error.estimate
     return suspects[is_far & carries]
 

@@ -146,7 +146,7 @@ def test_a_sparse_grid_in_few_groups_keeps_both_inputs(seed):
     points = np.unique(np.vstack(blocks).round(12) + 0.0, axis=0)
     found = output_of(points, np.exp(-(points**2).sum(axis=1)), rng=seed)
     assert roles(found) == [CURVED, CURVED]
-    assert shares(found) == pytest.approx([0.53, 0.53], abs=0.02)
+    assert shares(found) == pytest.approx([0.537, 0.537], abs=0.02)  # as over all pairs of rows
 
 
 @pytest.mark.slow

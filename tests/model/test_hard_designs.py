@@ -61,6 +61,13 @@ def test_the_left_out_error_at_a_steep_corner_is_near_that_of_refits(rng):
     assert ddd.fit(points, values, rng=0).errors[0].estimate > np.linalg.norm(misses) / np.sqrt(len(values)) / 4
 
 
+def test_the_row_nearest_to_a_steep_corner_is_no_suspect(rng):
+    points = np.vstack([[0.0, 0.02], (rng.random((500, 2)) * 1.04 - 0.02).clip(0, 1)])
+    model = ddd.fit(points, 1 / (1 + points @ [22, 31]), rng=0)
+    assert model.notes == []
+    assert model.predict(points[0])[0] == pytest.approx(1 / 1.62, abs=0.01)
+
+
 def test_more_rows_of_a_smooth_function_do_no_harm(rng):
     points, new = rng.random((900, 3)), 0.05 + 0.9 * rng.random((1000, 3))
 
