@@ -264,7 +264,7 @@ def main() -> None:
     parser.add_argument("--tuning", action="store_true", help="the functions on which the constants were set")
     parser.add_argument("--inputs", type=int, nargs="+", default=range(2, 7))
     parser.add_argument("--only", nargs="+", help="the names of some functions")
-    parser.add_argument("--seed", type=int, default=41)
+    parser.add_argument("--seed", type=int, default=51)
     parser.add_argument("--seeds", type=int, default=1, help="gain and noise: how many, from the first")
     parser.add_argument("--seconds", type=float, default=40, help="the most for each of python-adaptive's learners")
     parser.add_argument("--keep", type=Path, help="a file for the figures, from which the same command resumes")

@@ -14,7 +14,7 @@ from .._results.records import Refinement, Round
 from .._results.result import Diagnosis
 from .._sampling import Aim
 from .._sampling.checking import fresh_points, points_about
-from .._sampling.designs import first_points, more_evenly, twins_of
+from .._sampling.designs import first_points, more_evenly, not_among, twins_of
 from .._structure.layout import first_level
 from ..protocol import BoolArray, FloatArray
 from .refiner import Refiner, unless_too_few
@@ -129,7 +129,10 @@ def _next_batch(refiner: Refiner, now: Standing, seems: str | None) -> FloatArra
         batch = _follow_up(refiner, now)
         batch = batch if len(batch) or now.checked_on else _check_points(refiner, now.size)
     if not len(batch) and (survey := now.survey) is not None:
-        batch = refiner.with_locator(lambda locate: survey.next_batch(count, locate, rng), now.samples)
+        # A mesh takes so many runs that it can spare some for lone samples in every round.
+        first = known[:0] if refiner.aim.of_model else _follow_up(refiner, now)[: count // 2]
+        batch = refiner.with_locator(lambda locate: survey.next_batch(count - len(first), locate, rng), now.samples)
+        batch = np.vstack([first, not_among(batch, first)])
     return batch if len(batch) else more_evenly(known, count, seed)
 
 

@@ -139,10 +139,11 @@ class Survey:
 
     @property
     def lone(self) -> FloatArray:
-        """The samples that may be on the flank of a narrow peak."""
+        """The samples that may be on the flank of a narrow peak. A miss counts against the target or the error."""
         samples = self.samples
         misses, surprises = np.stack([(model.misses, model.surprises) for model in self._models], axis=-1)
-        misses /= samples.allowed * samples.scales(samples.values)
+        least = samples.allowed if any(samples.targets) else np.zeros(len(self.errors))
+        misses /= np.fmax(least, self.errors).clip(1e-300) * samples.scales(samples.values)
         return samples.unit[stand_out(samples.unit, misses, surprises)]
 
     def _beside_the_mesh(

@@ -19,20 +19,20 @@ def has_corners(dim: int, budget: int) -> bool:
     return bool(2**dim <= _CORNERS_SHARE * budget)
 
 
-def _new(points: FloatArray, known: FloatArray) -> FloatArray:
+def not_among(points: FloatArray, known: FloatArray) -> FloatArray:
     return points[tree_of(known).query(points)[0] > NEAREST] if len(known) else points
 
 
 def more_evenly(known: FloatArray, count: int, seed: int) -> FloatArray:
     """The first points of a budget's Sobol design that are not yet known, in the unit cube."""
-    return _new(sobol(known.shape[1], len(known) + count, stream(seed, "design")), known)[:count]
+    return not_among(sobol(known.shape[1], len(known) + count, stream(seed, "design")), known)[:count]
 
 
 def first_points(known: FloatArray, budget: int, seed: int) -> FloatArray:
     """What the known points lack of a refinement's first design: Sobol points, and the corners."""
     dim = known.shape[1]
     corners = lattice(np.tile([0.0, 1.0], (dim, 1)), 2) if has_corners(dim, budget) else known[:0]
-    return np.vstack([more_evenly(known, max(_FIRST_POINTS * dim - len(known), 0), seed), _new(corners, known)])
+    return np.vstack([more_evenly(known, max(_FIRST_POINTS * dim - len(known), 0), seed), not_among(corners, known)])
 
 
 def twins_of(unit: FloatArray, count: int, rng: np.random.Generator) -> FloatArray:
