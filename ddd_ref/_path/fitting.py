@@ -90,7 +90,7 @@ def _model_notes(table: Table, name: str, fitted: FittedOutput) -> Iterator[str]
         layout = fitted.layout._replace(values=np.log(fitted.layout.values[:, [fitted.column]]), replicates=None)
         logged = _modeller(table).fit(layout, np.log(values)[:, None], [0])[0].surrogate.left_out
         plain, relative = (
-            np.median(np.abs(np.divide(predictions, truth) - 1))
+            np.median(np.abs(np.subtract(predictions, truth)) / np.maximum(truth, 1e-200 * values.max()))
             for truth, predictions in (
                 (left_out.values, left_out.predictions),
                 np.exp([logged.values, logged.predictions]),
