@@ -20,7 +20,7 @@ _SUITES = [
     *(ratios.Fortran, ratios.Qhull, ratios.Shull, ratios.Shapes, ratios.Threads),
     *(ratios.Growth, ratios.Trials, ratios.Auto, startup.Startup, startup.FirstAnswer),
     *(diagnosis.LargeTables, diagnosis.TenMillion, diagnosis.Structured, diagnosis.Wide),
-    *(models.OneQuery, models.ModelRaster, models.Fit, diagnosis.Tables),
+    *(models.OneQuery, models.ModelRaster, models.Predictions, models.ManyOutputs, models.Fit, diagnosis.Tables),
 ]
 
 

@@ -5,13 +5,13 @@ import statistics
 import sys
 
 import numpy as np
-from scipy.interpolate import LinearNDInterpolator
+from scipy.interpolate import LinearNDInterpolator, RBFInterpolator
 
 import ddd_ref as ddd
 
 from .peers import best_times, gaussian_process
 from .tables import NAMES, table
-from .workloads import THREADS, make, raster, ready
+from .workloads import QUICK, THREADS, make, raster, ready
 
 
 class Fit:
@@ -32,6 +32,38 @@ class Fit:
             print(f"{name}: {ours:.3g} s, and {theirs:.3g} s for the Gaussian process", file=sys.stderr, flush=True)
             ratios.append(ours / theirs)
         return statistics.geometric_mean(ratios)
+
+
+class Predictions:
+    """40,000 new points from 8,000 rows in two inputs, against SciPy's radial basis functions on 32 neighbours."""
+
+    params = (["predict", "assess"],)
+    param_names = ("method",)
+    unit = "ratio"
+
+    def track_over_rbf_interpolator(self, method: str) -> float:
+        points, _, queries = make(2, 8000, 40_000)
+        values = np.sin(9 * points).prod(axis=1) + 0.01 * np.random.default_rng(0).standard_normal(len(points))
+        ours = getattr(ddd.fit(points, values, threads=THREADS, rng=0), method)
+        peer = RBFInterpolator(points, values, neighbors=32)
+        seconds = best_times(lambda: ours(queries), lambda: peer(queries))
+        return seconds[0] / seconds[1]
+
+
+class ManyOutputs:
+    """``diagnose`` on 2,000 rows in three inputs."""
+
+    unit = "ratio"
+
+    def track_ten_outputs_over_one(self) -> float:
+        ready("numba", 3)
+        points = make(3, 2000, 1)[0]
+        values = np.sin(points @ np.random.default_rng(0).uniform(1, 4, (3, 10))) * np.cos(3 * points[:, :1])
+        options = {"threads": THREADS, "rng": 0} | ({"trials": 2} if QUICK else {})
+        ten, one = best_times(
+            *(functools.partial(ddd.diagnose, points, own, **options) for own in (values, values[:, 0]))
+        )
+        return ten / one
 
 
 class OneQuery:

@@ -15,12 +15,13 @@ from .._views.region import RegionProbes
 from .._views.scales import Scale
 from ..protocol import BoolArray, FloatArray, InputError
 from .grids import RectangularGrid
-from .uncertainty import FEWEST_PROBES, Misses, misses_of, noise_at, unforeseen
+from .uncertainty import FEWEST_PROBES, Misses, as_groups_show, misses_of, noise_at
 
 VERDICTS = ("resolved", "partial", "unresolved", "inconclusive")
 # A part falls short if its rate is this low, which a kink's is not, or if even the model misses by this share of the
 # output's spread. It counts if it has this share of the region, and over half of the squared error.
 _LOW_RATE, _LARGE_MISS, _REAL_PART = 1.2, 0.3, 0.04
+_LARGE_ERROR = 0.1  # of the spread
 _UNEVEN = 0.3  # A box is the worst if its share of the squared error exceeds its share of the region by so much.
 _WORTH_A_CUT = 0.04  # and each input that bounds it adds so much to that excess
 _ROUNDING = 1e-9  # of the spread. So small an error has no place at which it is worst.
@@ -133,8 +134,11 @@ def _verdicts(rates: FloatArray, is_flat: BoolArray) -> dict[str, float]:
 def _short_share(misses: Misses, inside: BoolArray, rates: FloatArray | None, spread: float) -> float:
     is_short = inside & ((misses.errors > _LARGE_MISS * spread) | (False if rates is None else rates < _LOW_RATE))
     sizes, share = misses.sizes, float(is_short.sum() / inside.sum())
-    carries = root_mean_square(sizes * is_short) > root_mean_square(sizes * (inside & ~is_short))
-    return share if share >= _REAL_PART and carries else 0.0
+    if share < _REAL_PART or root_mean_square(sizes * is_short) <= root_mean_square(sizes * (inside & ~is_short)):
+        return 0.0
+    # Few samples may give a low rate by chance. So the error there must be large, or the model must miss it too.
+    size, miss = (root_mean_square(own[is_short]) for own in (sizes, misses.errors))
+    return share if size > _LARGE_ERROR * spread or miss > _LARGE_MISS * size else 0.0
 
 
 def _on_the_grid(
@@ -190,9 +194,9 @@ def region_errors(
     if simplices is not None and np.count_nonzero(simplices.inside) >= FEWEST_PROBES:
         seen = expected if reduction is None else reduction.without_trend(expected, rows, probes.are_completed)
         misses, inside = misses_of(seen, simplices, lead.view.layout.values[:, lead.column]), simplices.inside
+        misses = as_groups_show(lead, model, misses, inside)
         if not probes.follow_rows:  # Beside a jump the interpolant meets less of the scatter than the model does.
             least = noise_at(model, root_mean_square(misses.errors[inside])).estimate
-        least = max(least, unforeseen(lead, model, misses.distances[inside]))
         linear = judge._replace(least=least)(misses, expected.values, inside)
     rates, verdicts = None, {}
     if probes.rates is not None:

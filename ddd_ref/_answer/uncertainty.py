@@ -23,7 +23,8 @@ from .._views.measuring import Measurement
 from ..protocol import BoolArray, FloatArray
 
 FEWEST_PROBES = 8
-_OWN_SHARES = (0.3, 0.7), (0.7, 0.0)  # At these rates, the error is at least these shares of that of left-out groups.
+# At the first rate the error is at least so much of that of left-out groups, and up to the second at most so much.
+_SLOW_RATES, _OWN_SHARE, _MOST_SHARE = (0.3, 0.7), 0.7, 1.3
 _ELSEWHERE = 0.5  # If the model expects less than this share of the noise at the probes, that noise is not theirs.
 _FAR_ELSEWHERE = 0.2  # The same where the kernel gains nothing on the trend, as it may not among rows at a jump.
 # Beyond chance, the distance and the fit's own error are off by up to these factors nine times in ten.
@@ -92,17 +93,21 @@ def misses_of(expected: Assessment, simplices: Simplices, values: FloatArray) ->
     return Misses(np.abs(linear - believed), errors)
 
 
-def unforeseen(measurement: Measurement, model: OutputModel, distances: FloatArray) -> float:
-    """Return what the ``distances`` from the model leave of the least error that a rate near 0 across groups allows.
+def as_groups_show(measurement: Measurement, model: OutputModel, misses: Misses, chosen: BoolArray) -> Misses:
+    """Return the misses, held to what left-out groups show. At a rate near 0 the error hardly depends on the gap.
 
-    No smooth model foresees a new group's own offset. But the less it misses a left-out group by, the smaller that is.
+    No smooth model foresees a new group's own offset. It may state too little of it, or swing between the groups.
     """
     directions, rate, process = measurement.directions, measurement.rates.rate, model.surrogate.process
-    if measurement.view.groups is None or directions is None or rate is None:
-        return 0.0
-    missed = np.fmin(directions.group_error, math.sqrt(2) * process.spread * (process.group_error or math.inf))
-    least, known = float(np.nan_to_num(missed, posinf=0.0) * np.interp(rate, *_OWN_SHARES)), root_mean_square(distances)
-    return least * math.sqrt(1 - (known / least) ** 2) if least > known else 0.0
+    if measurement.view.groups is None or directions is None or rate is None or rate >= _SLOW_RATES[1]:
+        return misses
+    if not directions.group_error > 0 or not (size := root_mean_square(misses.sizes[chosen])):
+        return misses
+    offsets = min(directions.group_error, math.sqrt(2) * process.spread * (process.group_error or math.inf))
+    least = offsets * float(np.interp(rate, _SLOW_RATES, (_OWN_SHARE, 0.0)))
+    if size < least:
+        return misses._replace(errors=np.hypot(misses.errors, least * math.sqrt(1 - (size / least) ** 2)))
+    return Misses(*(part * min(_MOST_SHARE * directions.group_error / size, 1.0) for part in misses))
 
 
 def uncertainty_of(
@@ -117,17 +122,17 @@ def uncertainty_of(
     with one_blas_thread():
         whole = model.surrogate.assess(rows, threads)
     expected = whole if reduction is None else reduction.without_trend(whole, rows, True)
-    distances, errors = misses = misses_of(expected, probes.simplices, layout.values[:, measurement.column])
+    misses = misses_of(expected, probes.simplices, layout.values[:, measurement.column])
+    distances, errors = misses = as_groups_show(measurement, model, misses, regular)
     noise = noise_at(model, root_mean_square(errors[regular]))
-    least = np.maximum([noise.estimate, *noise.interval], unforeseen(measurement, model, distances[regular])).tolist()
 
     def error_at(chosen: BoolArray) -> float | None:
-        miss = max(root_mean_square(errors[chosen]), least[0])
+        miss = max(root_mean_square(errors[chosen]), noise.estimate)
         return math.hypot(root_mean_square(distances[chosen]), miss) if chosen.sum() >= FEWEST_PROBES else None
 
     distance = _with_interval(distances[regular], _DISTANCE_DOUBT)
     doubt = math.exp(math.hypot(math.log(_MISS_DOUBT), math.log(own.high / own.estimate if own.estimate else 1.0)))
-    miss = Estimate(*map(max, _with_interval(errors[regular], doubt), least))
+    miss = Estimate(*map(max, _with_interval(errors[regular], doubt), (noise.estimate, *noise.interval)))
     surest = noise.estimate if is_plain(noise) else noise.interval[0]
     carried = probes.noise_gain * (1 - (layout.replicates.averaged_away if layout.replicates else 0.0))
     # The model may have followed some of the noise that the interpolant carries.

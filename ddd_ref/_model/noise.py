@@ -13,6 +13,7 @@ from .trend.stepwise import EXACT
 _UNEVEN = 4.0  # The highest local level, over the lowest. Even noise gives up to about 3 by chance.
 _KERNEL_GAIN = 0.95  # A kernel has found something if it leaves less than this share of the trend's residuals.
 _KERNEL_CHANCE = 12.0  # Among n rows of pure noise, it lowers the logarithm of the error by up to this over n.
+_SHARED = 0.7  # With less of the variance left at a row among its group, the rest is not surely noise.
 _OUTLYING = 10.0  # times the 99th percentile of the squares. The few rows beyond that lie at a feature.
 # Set on the tuning family of studies/engineering.py.
 _UNSEEN = 6.0  # For each term that barely passed, others that barely failed hold up to this many rows' variance.
@@ -49,6 +50,8 @@ def _of_residuals(process: GaussianProcess) -> Estimate:
         misses = samples.values[rows] - trend(samples.features[rows])
         variance, below = error**2, (_UNSEEN * marginal + len(trend.terms)) / len(rows) + (error < 30 * EXACT)
         above = _FLATTERY * marginal / len(rows)
+        if samples.groups is not None and np.mean(process.left_out.misses**2) < _SHARED * variance:
+            below = 1.0  # What the rows of a group share may be a feature between the groups.
     else:
         squares = misses**2 / found.variance
         squares = squares.clip(max=_OUTLYING * np.quantile(squares, 0.99))

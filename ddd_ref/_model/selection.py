@@ -247,10 +247,12 @@ def _group_miss(fit: KernelFit, samples: Samples) -> float:
 
 
 def _without_dither(best: _Candidate) -> KernelFit:
+    """A nugget that is hardly more than the dither shows no noise."""
     variances = best.fit.kernel.variances.copy()
-    if not best.mean.terms and variances[NUGGET] < 2 * _DITHER**2:
-        variances[NUGGET] = min(variances[NUGGET], LEAST_NUGGET * variances.max())
-    return best.fit._replace(kernel=best.fit.kernel._replace(variances=variances))
+    if best.mean.terms or variances[NUGGET] >= 2 * _DITHER**2:
+        return best.fit
+    variances[NUGGET] = min(variances[NUGGET], LEAST_NUGGET * variances.max())
+    return best.fit._replace(kernel=best.fit.kernel._replace(variances=variances), nugget_error=1.0)
 
 
 def _is_exact(trend: Trend, samples: Samples) -> bool:

@@ -17,7 +17,7 @@ from .._base.targets import targets_of
 from .._base.threads import meanwhile
 from .._geometry.choice import Workload, with_backend
 from .._method.schedule import plan_sizes
-from .._method.sources import LAZY_BYTES
+from .._method.sources import LARGE_TABLE
 from .._model.fit import OutputModel
 from .._reading.table import quoted
 from .._results.result import Diagnosis
@@ -103,7 +103,7 @@ def _models_meanwhile(table: Table, run: Run) -> bool:
 
     One output's model keeps only one thread busy. But an executor may fork, and a large table fills the memory.
     """
-    is_small = table.view.layout.inputs.table.array.nbytes <= LAZY_BYTES
+    is_small = len(table.view.layout.points) < LARGE_TABLE
     return run.threads > 1 and len(table.values.names) == 1 and run.execution.executor is None and is_small
 
 

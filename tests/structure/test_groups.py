@@ -187,11 +187,11 @@ def test_rows_that_do_not_stand_for_the_queries_are_never_resolved(rng):
 
 @pytest.mark.slow
 def test_a_forecast_counts_lines(rng):
-    """Halving the distance between the lines quarters the error."""
+    """Doubling the distance between the lines gives four times the error."""
     points = lines(rng, 60, 400).points
     first = ddd.diagnose(points, (points**2).sum(axis=1), trials=20, rng=0).outputs[0]
-    again = ddd.diagnose(points, (points**2).sum(axis=1), trials=20, target_error=first.error_estimate / 4, rng=0)
-    assert "takes about 120 lines" in words(again.outputs[0])
+    again = ddd.diagnose(points, (points**2).sum(axis=1), trials=20, target_error=4 * first.region.error, rng=0)
+    assert "takes about 30 lines" in words(again.outputs[0])
 
 
 @functools.cache
