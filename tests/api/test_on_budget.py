@@ -228,6 +228,6 @@ def test_a_killed_command_resumes_and_run_reads_its_table(tmp_path, monkeypatch,
     assert main(line) == 0
     out, err = capsys.readouterr()
     assert ("70 of 150 evaluations" in err, os.path.getsize("calls")) == (True, 150)
-    assert main(["run", "kept/evaluations.csv", *shared]) == 0
+    assert main(["run", "kept/evaluations.csv", "--bounds=0:1,0:2", *shared]) == 0
     assert json.loads(capsys.readouterr().out)["outputs"] == json.loads(out)["outputs"]
     assert ddd.load("kept").settings["budget"] == 150
