@@ -8,6 +8,7 @@ from .._results.records import Noise
 from .._structure.repeats import Replicates
 from .cross_validation import NORMAL_90, Estimate, pooled
 from .process import ROUNDING, GaussianProcess
+from .selection import DITHER
 from .trend.stepwise import EXACT
 
 _UNEVEN = 4.0  # The highest local level, over the lowest. Even noise gives up to about 3 by chance.
@@ -56,7 +57,7 @@ def _of_residuals(process: GaussianProcess) -> Estimate:
         squares = misses**2 / found.variance
         squares = squares.clip(max=_OUTLYING * np.quantile(squares, 0.99))
         variance = selection.optimism * process.kriging.kernel.nugget * float(squares.mean())
-        below = above = NORMAL_90 * selection.kernel_fit.nugget_error
+        below = above = NORMAL_90 * selection.kernel_fit.nugget_error + (variance < DITHER**2)
     size = pooled(misses**2, None if samples.groups is None else samples.groups[rows])
     low, high = (end / (size.estimate or 1.0) for end in size[1:])
     most = max(variance, (selection.optimism * size.estimate) ** 2)

@@ -27,7 +27,7 @@ _UNEVEN = 25.0  # A trend weighs all rows alike, so known variances that differ 
 _FEWEST_ROWS = 5  # for a kernel
 # The search sees so much more noise. Where rows fix one another exactly, as on a grid with an idle input, the
 # likelihood would otherwise be ruled by rounding.
-_DITHER = 1e-5
+DITHER = 1e-5
 _IDLE = 0.1  # The scale at which a feature starts if the trend does without it.
 _MOST_WARPED = 20  # features
 _MOST_PAIRED = 12  # features
@@ -249,7 +249,7 @@ def _group_miss(fit: KernelFit, samples: Samples) -> float:
 def _without_dither(best: _Candidate) -> KernelFit:
     """A nugget that is hardly more than the dither shows no noise."""
     variances = best.fit.kernel.variances.copy()
-    if best.mean.terms or variances[NUGGET] >= 2 * _DITHER**2:
+    if best.mean.terms or variances[NUGGET] >= 2 * DITHER**2:
         return best.fit
     variances[NUGGET] = min(variances[NUGGET], LEAST_NUGGET * variances.max())
     return best.fit._replace(kernel=best.fit.kernel._replace(variances=variances), nugget_error=1.0)
@@ -274,7 +274,7 @@ def select(samples: Samples, seeks_directions: bool, seed: int, check: Callable[
         return Selection(KernelFit(kernel, 0.0, 0.0, 1.0, 0.0), trend_fit.trend, trend_fit, None, 1.0)
 
     groups, samples = samples.groups, samples.take(rows)
-    dithered = rounded(samples.values) + _DITHER * rng.standard_normal(len(rows))
+    dithered = rounded(samples.values) + DITHER * rng.standard_normal(len(rows))
     searched = samples._replace(features=rounded(samples.features), values=dithered)
     search = _Search(searched, features_of(trend_fit.trend.terms), rng, check)
     residuals = samples.values[: len(some)] - trend_fit.trend(samples.features[: len(some)])

@@ -149,7 +149,7 @@ def test_a_forecast_leaves_enough_samples_to_find_the_direction(rng):
     """The few rows at the direction's ends are hard to predict, and that is no noise."""
     points = rng.uniform(-1, 1, (400, 12))
     output = ddd.diagnose(points, oblique(points), target_error=0.1, rng=0).outputs[0]
-    assert (output.noise.interval[0], output.noise.estimate) == (0, pytest.approx(0, abs=1e-6))
+    assert (output.noise.interval[0], output.noise.estimate) == (0, pytest.approx(0, abs=1e-5))  # the search's limit
     assert 3 * 12 < output.reduced.samples_needed.low <= output.reduced.samples_needed.high < 400
 
 
