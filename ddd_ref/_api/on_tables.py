@@ -83,8 +83,8 @@ def diagnose(
         How many points to suggest for sampling next. A row whose value is NaN is then a failed run: it is left out,
         and the points keep away from it.
     bounds : (d, 2) array_like or dict, optional
-        The box in which points may be suggested: a lower and an upper end for each input, one pair for all, or
-        pairs by name for some. By default suggestions stay inside the hull of the samples.
+        The region that is judged, and in which points are suggested: a lower and an upper end for each input, one
+        pair for all, or pairs by name for some. By default it is the sampled area, and suggestions stay in the hull.
     candidates : (m, d) array_like, a data frame, or a dict or tuple of columns, optional
         The points that can be run, in any form that ``Model.predict`` takes. Suggestions are distinct rows of them.
 

@@ -128,8 +128,8 @@ class TableSettings(Settings):
     # None, or a (d, 2) array with a row for each of the table's inputs, in the table's coordinates.
     bounds: Any = option(
         None,
-        "the box in which points may be suggested: one range for all inputs, one each, or NAME=LOW:HIGH for some "
-        "(default: the hull of the samples)",
+        "the region that is judged, and in which points are suggested: one range for all inputs, one each, or "
+        "NAME=LOW:HIGH for some (default: the sampled area)",
         str,
         "LOW:HIGH,...",
     )
