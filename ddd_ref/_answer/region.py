@@ -27,6 +27,7 @@ _WORTH_A_CUT = 0.04  # and each input that bounds it adds so much to that excess
 _ROUNDING = 1e-9  # of the spread. So small an error has no place at which it is worst.
 _SHARED_TAIL = 2.0  # standard deviations
 _FEW_PROBES = 1024
+MUCH_OUTSIDE = 0.2  # of the region
 _DRAWS = 9  # of the largest miss. Their median is taken.
 
 
@@ -198,6 +199,9 @@ def region_errors(
         if not probes.follow_rows:  # Beside a jump the interpolant meets less of the scatter than the model does.
             least = noise_at(model, root_mean_square(misses.errors[inside])).estimate
         linear = judge._replace(least=least)(misses, expected.values, inside)
+        # Where the caller asked about much that lies outside the hull, the model has to answer for that.
+        if probes.basis != "samples" and inside.mean() < 1 - MUCH_OUTSIDE and own.meets_target is False:
+            linear = linear._replace(meets_target=False)
     rates, verdicts = None, {}
     if probes.rates is not None:
         rates = probes.rates.rates[:, lead.column]

@@ -57,8 +57,10 @@ def _run_and_save(arguments: Namespace, diagnose: Callable[..., Diagnosis]) -> t
 
 def _carry_out(arguments: Namespace, diagnose: Callable[..., Diagnosis]) -> int:
     """Run ``diagnose`` with the options for running, then save and report."""
-    if arguments.require == "target" and ("target_error" not in arguments or "spacings" in arguments):
-        raise InputError("--require target needs --target-error and a region, which a sweep does not have")
+    if arguments.require == "target" and "spacings" in arguments:
+        raise InputError("--require target is about a region, which a sweep does not have")
+    if arguments.require == "target" and "target_error" not in arguments:
+        raise InputError("--require target needs --target-error")
     with holding(folder := arguments.out):
         diagnosis, written = _run_and_save(arguments, diagnose)
     print(json_text(diagnosis.to_dict()).rstrip() if arguments.json else diagnosis, flush=True)

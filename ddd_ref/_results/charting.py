@@ -14,7 +14,7 @@ BLUE, GREEN, RED, ORANGE = "#2166ac", "#1b7837", "#b2182b", "#e08214"
 PURPLE, GREY, CYAN = "#762a83", "#767676", "#00c8ff"
 ROLE_COLOURS = {"curved": BLUE, "linear": "#92c5de", "negligible": "#bbbbbb"}
 MAP_COLOURS = ("#fff7d6", "#fdc877", "#f5854f", "#d1466a", "#872882", "#2a1258")  # They darken evenly, for print.
-MAP_LABEL = "error of linear interpolation"
+MAP_LABEL = "change on adding a sample"
 BANDS = (("q10", "q90", 0.15, "80% of trials"), ("q25", "q75", 0.3, "50% of trials"))
 
 _MARGIN = 0.05  # of an axis, at either end

@@ -93,6 +93,13 @@ def test_the_region_is_the_queries_or_the_bounds_or_the_sampled_area(rng):
     assert (area.meets_target, area.samples_needed, area.after_suggestions, area.grid) == (None,) * 4
 
 
+def test_a_target_is_not_met_over_bounds_that_are_mostly_unsampled(rng):
+    points = rng.random((200, 2))
+    output = output_of(points, hill(points), bounds=[0, 4], target_error=0.1)
+    assert (output.region.error < 0.1, output.region.meets_target) == (True, False)
+    assert "add samples outside it" in " ".join(output.decision)
+
+
 def test_a_grid_gets_its_own_errors_its_steps_and_the_axis_to_refine():
     def steep(x):
         return x[:, 0] ** 2 + (2 + x[:, 0]) / (1 + 30 * x[:, 1] ** 2)

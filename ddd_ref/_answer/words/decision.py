@@ -11,7 +11,7 @@ from ..._model.noise import is_plain
 from ..._results.naming import unit_of
 from ..outlook import Outlook
 from ..readings import Answer
-from ..region import Figures, RegionErrors
+from ..region import MUCH_OUTSIDE, Figures, RegionErrors
 
 _REGIONS = {"queries": "At the queries", "bounds": "Within the bounds", "samples": "Over the sampled area"}
 _DECLINED = {"no_error": "the present error is not known", "uncertain": "the rate is too uncertain"}
@@ -19,7 +19,6 @@ _GOOD_ENOUGH = 0.01  # of the output's spread, where the caller set no target
 _MUCH_BETTER = 2.0  # the interpolant's error over the model's
 _MOSTLY_NOISE = 1.5  # The error at a new sample, over the noise. Interpolating pure noise gives 1.1 to 1.3.
 _WORTH_MORE_SAMPLES = 0.05  # of the error. A smaller gain from twice the samples is within the error's own doubt.
-_MUCH_OUTSIDE = 0.2  # of the region
 _UNLIKE_RANGES = 2.0  # A mesh on inputs whose ranges differ by more is clearly another one than on the unit cube.
 _NAMED_SIDES = 3
 _MODEL = "the model (fit, or ddd-ref predict)"
@@ -61,8 +60,8 @@ def _errors(answer: Answer, region: RegionErrors, name: str, where: str) -> str:
         return f"{start}, the model has a root-mean-square error of {amount(region.model, ' of the spread')}."
     others = [f"the model has {amount(region.model)}"]
     if region.grid is not None:
-        others += [f"{key} {number(own.error, '.2g')}" for key, own in [*_interpolants(answer, region).items()][1:-1]]
-    first = f"{amount(region.linear, ' of the spread')}, and {number(region.linear.largest, '.2g')} at worst"
+        others += [f"{key} {number(own.error, '.2g')}{unit}" for key, own in [*_interpolants(answer, region).items()][1:-1]]
+    first = f"{amount(region.linear, ' of the spread')}, and {number(region.linear.largest, '.2g')}{unit} at worst"
     return f"{start}, linear interpolation{where} has a root-mean-square error of {first}. T{listed(others)[1:]}."
 
 
@@ -80,7 +79,7 @@ def _worst(answer: Answer, region: RegionErrors) -> Iterator[str]:
         yield f"Most of the error lies where {listed(places[:_NAMED_SIDES])}."
     if "part_unresolved" in answer.lead.verdict.reasons:
         yield short
-    if region.probes.basis != "samples" and (outside := 1 - region.inside.mean()) > _MUCH_OUTSIDE:
+    if region.probes.basis != "samples" and (outside := 1 - region.inside.mean()) > MUCH_OUTSIDE:
         yield f"Only the model answers for the {outside:.0%} that is outside the samples' hull."
 
 
@@ -117,14 +116,14 @@ def _finer_axis(answer: Answer, region: RegionErrors) -> Iterator[str]:
     if factor < 1 - _WORTH_MORE_SAMPLES:
         own, target = region.grid.multilinear, answer.lead.target
         told = target.told(factor * own.judged) if target and own.judged else number(factor * own.error, ".2g")
-        yield f"Halving the steps of {answer.layout.inputs.table.names[j]} helps a multilinear table most: to {told}."
+        name = answer.layout.inputs.table.names[j]
+        yield f"Halving the steps of {name} would help a multilinear table most, and bring its error to {told}."
 
 
 def _without_a_target(answer: Answer, region: RegionErrors) -> Iterator[str]:
     lead, noise, error = answer.lead, answer.model.noise, (region.linear or region.model).error
     if region.model.error <= _GOOD_ENOUGH * region.spread:
         yield f"Unless you need a smaller error, {_MODEL} is good enough as it is."
-        yield from _finer_axis(answer, region)
     elif is_plain(noise) and error <= _MOSTLY_NOISE * noise.estimate and not lead.view.groups:
         yield (
             f"The error is mostly noise, so use {_MODEL}, which smooths it."
@@ -158,6 +157,8 @@ def _next_step(answer: Answer, region: RegionErrors) -> Iterator[str]:
     elif region.model.meets_target:
         yield f"Use {_MODEL}, for which the present samples are enough."
         yield from _finer_axis(answer, region)
+    elif region.linear and (region.linear.judged or 0.0) <= target.size:
+        yield "Within the hull the target is met, so add samples outside it."
     else:
         yield _forecast(answer, region, target)
         yield from _finer_axis(answer, region)
