@@ -16,6 +16,9 @@ _SMALLEST_GROUP = 4  # rows, on average
 # least. A grid up to this ratio reads well row by row.
 _APART, _APART_IF_SHARED, _APART_IN_A_GRID = 2.0, 1.2, 3.0
 _RASTER_LINES = 32  # A grid with this many lines and the same step along each input is a raster, however long.
+# A value is a plateau of its input if it has this share of the rows, and so many times as many as the median value.
+# Fewer rows than that are too few for the tracer to follow.
+_PLATEAU_SHARE, _PLATEAU_EXCESS = 0.1, 10
 _MEASURED_ROWS = 200_000
 _SCREENED_ROWS = 20_000
 
@@ -117,6 +120,21 @@ def _sharing_coordinates(unit: FloatArray, stepped: dict[int, IntArray]) -> Iter
             yield labels
 
 
+def _is_only_a_plateau(unit: FloatArray, sides: FloatArray, rng: np.random.Generator) -> bool:
+    """Whether the many rows that share one value of an input are a line, and the others show no groups.
+
+    Blanks that were filled with 0 make such a line, and its stretches would pass for groups.
+    """
+    for column in unit.T:
+        values, counts = np.unique(column, return_counts=True)
+        if counts.max() > max(_PLATEAU_SHARE * len(unit), _PLATEAU_EXCESS * np.median(counts)):
+            is_on = column == values[counts.argmax()]
+            if np.count_nonzero(np.ptp(unit[is_on], axis=0)) == 1:
+                others = unit[~is_on]
+                return len(others) >= _SMALLEST_GROUP * FEWEST_GROUPS and find_groups(others, sides, rng) is None
+    return False
+
+
 def find_groups(unit: FloatArray, sides: FloatArray, rng: np.random.Generator) -> Groups | None:
     """The groups that distinct points show by themselves. ``sides`` are the inputs' ranges in their own units."""
     stepped = stepped_columns(unit)
@@ -128,5 +146,5 @@ def find_groups(unit: FloatArray, sides: FloatArray, rng: np.random.Generator) -
         return max(clear, key=lambda groups: groups.number)
     for labels, fewest in Tracer(unit, rng).proposals():
         if plausible(labels, fewest, smallest=1.5) and (found := separate(unit, labels, rng)):
-            return found
+            return None if _is_only_a_plateau(unit, sides, rng) else found
     return max((g for g in shared if g.apart >= _APART_IF_SHARED), key=lambda groups: groups.apart, default=None)

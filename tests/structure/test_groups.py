@@ -157,6 +157,20 @@ def test_the_fringes_of_dense_clusters_are_no_groups():
     assert find_groups(unit, np.ptp(points, axis=0), stream(7, "groups")) is None
 
 
+@pytest.mark.parametrize("share", [0.35, 0.5, 0.75])
+@pytest.mark.parametrize(("dim", "filled"), [(2, 0.0), (2, 0.4), (3, 1.0)])
+def test_blanks_that_were_filled_with_one_value_make_no_groups(rng, share, dim, filled):
+    points = rng.random((900, dim))
+    points[rng.random(900) < share, 1:] = filled
+    assert find_groups(points, np.ones(dim), rng) is None
+
+
+def test_wandering_lines_are_found_beside_a_straight_one(rng):
+    across = np.arange(8).repeat(200) / 7
+    points = np.c_[across + 1e-3 * rng.standard_normal(1600) * (across > 0), np.tile(np.linspace(0, 1, 200), 8)]
+    assert find_groups(points, np.ones(2), rng).number == 8
+
+
 def test_many_tight_clumps_are_groups(rng):
     points = rng.permutation(rng.random((50, 2)).repeat(30, axis=0) + 0.001 * rng.standard_normal((1500, 2)))
     assert layout_of(points).groups in range(46, 51)
