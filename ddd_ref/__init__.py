@@ -15,12 +15,14 @@ from ._api.validation import validate
 from ._results.interpolation import Convergence, Interpolation
 from ._results.prediction import Prediction
 from ._results.records import (
+    AfterSuggestions,
     Along,
     Band,
     ChangeMap,
     Crossing,
     Effect,
     Forecast,
+    GridErrors,
     LeftOut,
     Level,
     ModelError,
@@ -28,6 +30,7 @@ from ._results.records import (
     Output,
     Reduced,
     Refinement,
+    Region,
     Round,
     Spread,
 )
@@ -37,6 +40,7 @@ from ._version import __version__
 from .protocol import BackendError, InputError
 
 __all__ = [
+    "AfterSuggestions",
     "Along",
     "BackendCheck",
     "BackendError",
@@ -48,6 +52,7 @@ __all__ = [
     "Effect",
     "Forecast",
     "Grid",
+    "GridErrors",
     "InputError",
     "Interpolation",
     "LeftOut",
@@ -59,6 +64,7 @@ __all__ = [
     "Prediction",
     "Reduced",
     "Refinement",
+    "Region",
     "Round",
     "Spread",
     "Validation",

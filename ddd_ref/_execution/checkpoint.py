@@ -43,6 +43,8 @@ class Checkpoint:
             other = [key for key in other if key not in _LAYOUT_OPTIONS]
         elif "layout" not in saved and set(other) <= {"layout", "data", "bounds", *_LAYOUT_OPTIONS}:
             return self._set_aside(saved)
+        if other == ["layout"]:
+            return self._set_aside(saved)
         if other:
             raise self._refusal(described(other, saved), after_a_move(other, saved, identity, _IDENTITY))
 
@@ -53,7 +55,7 @@ class Checkpoint:
         )
 
     def _set_aside(self, saved: dict[str, Any]) -> None:
-        """The first release took every table for scattered rows, so its trials on this one answer another question."""
+        """A release that saw another structure in this table made trials that answer another question."""
         names = (self.folder / f"earlier-{number}" for number in itertools.count(1))
         aside = next(name for name in names if not name.exists())
         writable_folder(aside)
@@ -61,8 +63,8 @@ class Checkpoint:
         for path in sorted(self.folder.glob(_TRIALS)):
             rename(path, aside / path.name)
         logger.warning(
-            "The saved trials are from an earlier version, which did not allow for this table's groups or discrete "
-            "inputs. They are kept in %s, and the run starts anew.",
+            "The saved trials are from an earlier version, which saw other groups or discrete inputs in this "
+            "table. They are kept in %s, and the run starts anew.",
             aside,
         )
 

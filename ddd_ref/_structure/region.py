@@ -17,6 +17,7 @@ _RIM = 0.25  # of that way
 _MOST_ROWS = 20_000
 _PROBES = 4096
 _MOST_IN_HOLES = 0.4  # of the central box. With more missing, as in a ring, that is the table's outline.
+_MISSING_ROWS = 30  # A hole lacks as many rows as the equal volume around it holds. Chance leaves fewer out.
 _LEAST_IN_A_HOLE = 0.01  # of the central box
 
 
@@ -78,5 +79,8 @@ def sampled_area(unit: FloatArray, central: FloatArray | None, even_rows: int, r
     in_a_hole[~is_sampled] = ~np.isin(parts, parts[(np.abs(empty - 0.5) > 0.5 - step / 2).any(axis=1)])
     is_central = ((central[:, 0] <= probes) & (probes <= central[:, 1])).all(axis=1)
     share = float(in_a_hole[is_central].mean()) if is_central.any() else 0.0
-    counts = _LEAST_IN_A_HOLE < share <= _MOST_IN_HOLES
+    if counts := _LEAST_IN_A_HOLE < share <= _MOST_IN_HOLES:
+        shell = (2 ** (1 / dim) - 1) * float(in_a_hole.mean()) ** (1 / dim) / 2 + step / 2  # of about the same volume
+        rows = unit[:: len(unit) // _MOST_ROWS + 1]
+        counts = int((tree_of(probes[in_a_hole]).query(rows)[0] < shell).sum()) >= _MISSING_ROWS
     return Area(probes, is_sampled, in_a_hole & is_central & counts, share * counts)

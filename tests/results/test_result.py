@@ -38,7 +38,7 @@ def is_within(saved, loaded):
 
 
 @pytest.mark.parametrize("version", range(1, FORMAT + 1))
-@pytest.mark.parametrize("kind", ["table", "sweep", "runs"])
+@pytest.mark.parametrize("kind", ["table", "sweep", "runs", "grid"])
 def test_a_sample_of_every_format_opens_whole(version, kind):
     path = SAMPLES / f"format-{version}-{kind}.json"
     loaded = ddd.load(path)

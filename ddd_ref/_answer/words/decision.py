@@ -60,7 +60,9 @@ def _errors(answer: Answer, region: RegionErrors, name: str, where: str) -> str:
         return f"{start}, the model has a root-mean-square error of {amount(region.model, ' of the spread')}."
     others = [f"the model has {amount(region.model)}"]
     if region.grid is not None:
-        others += [f"{key} {number(own.error, '.2g')}{unit}" for key, own in [*_interpolants(answer, region).items()][1:-1]]
+        others += [
+            f"{key} {number(own.error, '.2g')}{unit}" for key, own in [*_interpolants(answer, region).items()][1:-1]
+        ]
     first = f"{amount(region.linear, ' of the spread')}, and {number(region.linear.largest, '.2g')}{unit} at worst"
     return f"{start}, linear interpolation{where} has a root-mean-square error of {first}. T{listed(others)[1:]}."
 
