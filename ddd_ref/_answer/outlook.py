@@ -75,6 +75,8 @@ def outlook(answer: Answer, suggestions: FloatArray, backend: Backend, threads: 
     )
     if not len(added):
         return None
+    if (reduction := answer.reduction) and reduction.projection.is_chart:  # The runs lie on the same curve or surface.
+        added = reduction.completed(reduction.projection.rows(added))
     with one_blas_thread():
         left = surrogate.remaining_error(region.probes.rows, added)
         model = region.judge(Misses(0 * left, region.expected.error * left), region.expected.values, everywhere)

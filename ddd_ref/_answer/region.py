@@ -62,14 +62,11 @@ class RegionErrors(NamedTuple):
     verdicts: dict[str, float]
     worst: FloatArray | None
     short_share: float  # of the region, if a real part of it is not resolved, and else 0
+    spread: float
 
     @property
     def share(self) -> float:
         return self.probes.share * float(self.inside.mean())
-
-    @property
-    def spread(self) -> float:
-        return _spread(self.expected)
 
 
 class Judge(NamedTuple):
@@ -106,7 +103,7 @@ def _spread(expected: Assessment) -> float:
 
 def _worst_box(rows: FloatArray, sizes: FloatArray, inputs: Inputs, box: FloatArray) -> FloatArray | None:
     """Return the box whose share of the squared error most exceeds its share of the probes, one input at a time."""
-    if not sizes.any():
+    if not sizes.any() or len(rows) < 4 * FEWEST_PROBES:
         return None
     squares = (sizes / sizes.max()) ** 2
     gains, box = squares / squares.sum() - 1 / len(rows), box.copy()
@@ -192,7 +189,7 @@ def region_errors(
         on_grid = grid and _on_the_grid(grid, model, rows, expected, judge, threads)
     misses, inside, linear = Misses(np.zeros(len(rows)), expected.error), np.ones(len(rows), bool), None
     own = judge(misses, expected.values, inside)
-    if simplices is not None and np.count_nonzero(simplices.inside) >= FEWEST_PROBES:
+    if simplices is not None and np.count_nonzero(simplices.inside) >= min(FEWEST_PROBES, len(rows)):
         seen = expected if reduction is None else reduction.without_trend(expected, rows, probes.are_completed)
         misses, inside = misses_of(seen, simplices, lead.view.layout.values[:, lead.column]), simplices.inside
         misses = as_groups_show(lead, model, misses, inside)
@@ -206,9 +203,12 @@ def region_errors(
     if probes.rates is not None:
         rates = probes.rates.rates[:, lead.column]
         verdicts = _verdicts(rates, probes.rates.is_flat[:, lead.column])
-    spread, ends = _spread(expected), np.column_stack([rows.min(axis=0), rows.max(axis=0)])
+    spread = _spread(expected) if len(rows) >= _FEW_PROBES // 8 else model.spread
+    ends = np.column_stack([rows.min(axis=0), rows.max(axis=0)])
     box = inputs.bounds if probes.basis == "samples" else probes.box if probes.box is not None else ends
     is_exact = (linear or own).error <= _ROUNDING * max(spread, float(np.abs(expected.values).max()) * 1e-3)
     worst = None if is_exact else _worst_box(rows[inside], misses.sizes[inside], inputs, box)
     short = 0.0 if is_exact else _short_share(misses, inside, rates, spread)
-    return RegionErrors(probes, judge, expected, misses, inside, own, linear, on_grid, rates, verdicts, worst, short)
+    return RegionErrors(
+        probes, judge, expected, misses, inside, own, linear, on_grid, rates, verdicts, worst, short, spread
+    )

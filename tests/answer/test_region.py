@@ -93,6 +93,16 @@ def test_the_region_is_the_queries_or_the_bounds_or_the_sampled_area(rng):
     assert (area.meets_target, area.samples_needed, area.after_suggestions, area.grid) == (None,) * 4
 
 
+def test_a_single_query_gets_its_own_error(rng):
+    points, query = rng.random((200, 2)), np.array([[0.4, 0.6]])
+    region = output_of(points, hill(points), queries=query, target_error=0.05).region
+    unit = [(own - points.min(axis=0)) / np.ptp(points, axis=0) for own in (points, query)]
+    assert region.error == pytest.approx(
+        abs(LinearNDInterpolator(unit[0], hill(points))(unit[1]) - hill(query)), rel=0.01
+    )
+    assert (region.meets_target, region.worst) == (True, None)
+
+
 def test_a_target_is_not_met_over_bounds_that_are_mostly_unsampled(rng):
     points = rng.random((200, 2))
     output = output_of(points, hill(points), bounds=[0, 4], target_error=0.1)

@@ -20,6 +20,7 @@ _MUCH_BETTER = 2.0  # the interpolant's error over the model's
 _MOSTLY_NOISE = 1.5  # The error at a new sample, over the noise. Interpolating pure noise gives 1.1 to 1.3.
 _WORTH_MORE_SAMPLES = 0.05  # of the error. A smaller gain from twice the samples is within the error's own doubt.
 _UNLIKE_RANGES = 2.0  # A mesh on inputs whose ranges differ by more is clearly another one than on the unit cube.
+_LEAST_PERCENT = 0.001
 _NAMED_SIDES = 3
 _MODEL = "the model (fit, or ddd-ref predict)"
 
@@ -33,8 +34,11 @@ def _interpolants(answer: Answer, region: RegionErrors) -> dict[str, Figures]:
     return {name: own for name, own in (found | {"the model": region.model}).items() if own is not None}
 
 
-def _shortened(names: str) -> str:
-    return names.replace(" interpolation", "", names.count(" interpolation") - 1)
+def _in_words(names: list[str]) -> str:
+    """Such as "linear and cubic interpolation, and the model"."""
+    kinds = [name for name in names if "interpolation" in name]
+    joined = listed(kinds).replace(" interpolation", "", len(kinds) - 1)
+    return (", and " if len(kinds) > 1 else " and ").join(filter(None, [joined, *names[len(kinds) :]]))
 
 
 def _target(answer: Answer, region: RegionErrors, target: Target) -> str:
@@ -43,7 +47,7 @@ def _target(answer: Answer, region: RegionErrors, target: Target) -> str:
     what = f"The target of {target}" + " for the largest error" * region.judge.is_about_largest
     if target.is_percentage:
         missed, met = ([f"{name} ({target.told(named[name].judged or 0.0)})" for name in own] for own in (missed, met))
-    outcomes = [f"{word} by {_shortened(listed(names))}" for word, names in (("missed", missed), ("met", met)) if names]
+    outcomes = [f"{word} by {_in_words(names)}" for word, names in (("missed", missed), ("met", met)) if names]
     is_first_met = next(iter(named.values())).meets_target
     return f"{what} is {', but '.join(outcomes[:: -1 if is_first_met else 1])}."
 
@@ -52,8 +56,9 @@ def _errors(answer: Answer, region: RegionErrors, name: str, where: str) -> str:
     unit = f" {found}" if (found := unit_of(name)) else ""
 
     def amount(own: Figures, of: str = "") -> str:
-        share = f" ({number(100 * own.error / region.spread, '.2g')}%{of})" if region.spread and own.error else ""
-        return f"{number(own.error, '.2g')}{unit}{share}"
+        percent = 100 * own.error / (region.spread or 1.0)
+        share = f"under {_LEAST_PERCENT:g}" if percent < _LEAST_PERCENT else number(percent, ".2g")
+        return f"{number(own.error, '.2g')}{unit} ({share}%{of})"
 
     start = _REGIONS[region.probes.basis]
     if region.linear is None:

@@ -145,6 +145,7 @@ def _maps(diagnosis: DiagnosisRecord, output: Output) -> list[Content]:
     first, *others = [MapChart.of(diagnosis, change_map) for change_map in output.change_maps[:_MOST_MAPS]]
     rates, data = MapChart.of_rates(diagnosis, output.change_maps[0]), data_chart(diagnosis, output)
     words = "The map shows how much one more sample changes the interpolant, which is where its error lies."
+    words += f" {len(first.samples):,} of the samples are shown." * (0 < 2 * len(first.samples) < diagnosis.samples)
     words += " This is the smallest box." * (diagnosis.kind == "sweep")
     words += " Blank areas have no samples." * (len(first.names) == 2 and first.has_blanks())
     if rates and output.region:
