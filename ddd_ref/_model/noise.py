@@ -73,13 +73,11 @@ def noise_of(process: GaussianProcess, repeated: Estimate | None) -> Noise:
     if has_repeats := repeated is not None and repeated.low <= process.error.high:
         assert repeated is not None
         estimate, low, high = repeated
-        estimate = min(estimate, max(process.error.estimate, low))  # The noise is a part of the error.
     else:
         estimate, low, high = _of_residuals(process)
-    noise, found = (
-        Noise(estimate, [low, high], "replicates" if has_repeats else "residuals"),
-        process.left_out.prediction,
-    )
+    estimate = min(estimate, process.error.estimate)  # The noise is a part of the error.
+    low, found = min(low, estimate), process.left_out.prediction
+    noise = Noise(estimate, [low, high], "replicates" if has_repeats else "residuals")
     if not is_plain(noise) or estimate <= ROUNDING * process.spread:
         return noise
     local = process.kriging.kernel.nugget * process.calibration.factor(found) + found.scatter

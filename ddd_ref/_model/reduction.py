@@ -131,6 +131,7 @@ def _fewer_inputs(
     # Residuals that are not surely noise may be the work of any input, and so may an offset for each group.
     residual, row_error = (noise.estimate / process.spread) ** 2, process.error.estimate / process.spread
     has_offsets = (process.group_error or 0.0) > _OFFSETS * row_error and trend_suffices(process)
+    residual = process.selection.trend_fit.error**2 if has_offsets else residual
     scatter = residual * (is_plain(noise) and not has_offsets)
 
     def reads_true(count: int) -> _Choice | None:
