@@ -98,6 +98,19 @@ def test_the_model_honours_a_line_just_beside_it(rng):
     assert rms(model.predict((east + 0.003, north)) - values) < 0.02
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_a_trend_does_not_swing_between_a_few_tilted_holes(seed):
+    rng = np.random.default_rng(seed)
+    depths, new = np.tile(np.linspace(0, 1, 50), 11), rng.uniform(0.25, 0.75, (500, 3))
+    points = np.column_stack([rng.random((11, 2)).repeat(50, axis=0) + np.outer(depths, [0, 0.1]), depths])
+
+    def grade(x):
+        return np.log(2 + x @ [1, 0.6, 0.8])
+
+    found = ddd.fit(points, grade(points), groups=np.arange(11).repeat(50), rng=0).assess(new)
+    assert rms(found.values - grade(new)) < 0.01 * grade(points).std()
+
+
 def test_a_mistyped_input_is_named_and_spoils_no_other_place(rng):
     points, new = rng.random((180, 2)), rng.random((500, 2))
     values = swell(points) + rng.normal(0, 0.01, 180)

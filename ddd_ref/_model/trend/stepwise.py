@@ -17,6 +17,9 @@ _TO_REFINE = 8.0
 _TO_SLOPE = 8.0  # Beyond 20 features it rises, so that about one table in ten has a slope by chance.
 _TO_CURVE = 11.0  # and twice the logarithm of the number of features for each that it would be first to bend
 _ROWS_A_TERM = 5  # of a category, for each term that it is in
+# What a term adds may be so many times larger midway between rows than at them. Between a few lines or holes, terms
+# that cancel at the rows can otherwise swing without limit.
+_SWING, _MIDPOINTS = 10.0, 200
 # These bound the time.
 _MOST_CANDIDATES = 2500
 _MOST_DEGREE = 24
@@ -42,6 +45,9 @@ class _Growth:
         self.values, self.strata, self.squares = values, Strata(groups, len(values)), Squares(values, room)
         self.choices = 2 * math.log(features.shape[1])
         self.to_slope = max(_TO_SLOPE, self.choices + 2)
+        some = features[:_MIDPOINTS]  # They are in random order.
+        self.midway = Polynomials(np.where(self.degrees > 1, (some + some[::-1]) / 2, some))
+        self.at_midpoints = np.empty((room, len(some)))  # the terms that were taken
         self.bent: set[int] = set()
         self.terms: list[Term] = []
         self.shares: list[float] = []  # of each term's square that lies between groups
@@ -80,6 +86,9 @@ class _Growth:
         is_allowed = dot(column, column) > EXACT**2 and (is_slope(term) or all(map(self.has_room, term)))
         found = self.squares.direction(column) if is_allowed else None
         if found is None or (price > max(_TO_CURVE, self.to_slope) and not self.is_widespread(found[0], price)):
+            return False
+        self.at_midpoints[count := self.squares.count] = self.midway.table([term])[0]
+        if not is_slope(term) and np.mean((found[1] @ self.at_midpoints[: count + 1]) ** 2) > _SWING**2 / len(column):
             return False
         part, live = self.squares.add(*found), len(self.candidates)
         overlap = self.table[:live] @ found[0]
