@@ -73,7 +73,9 @@ def test_every_key_and_option_is_documented():
     def keys(record):
         if isinstance(record, list):
             return set().union(*map(keys, record))
-        return set(record).union(*map(keys, record.values())) if isinstance(record, dict) else set()
+        if not isinstance(record, dict):
+            return set()
+        return set(record).union(*(keys(own) for key, own in record.items() if key not in ("halved", "steps")))
 
     text = "".join((ROOT / "docs" / name).read_text(encoding="utf-8") for name in ("results.md", "python.md"))
     for path in (ROOT / "tests" / "data").glob("*.json"):

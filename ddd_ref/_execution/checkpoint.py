@@ -43,7 +43,7 @@ class Checkpoint:
             other = [key for key in other if key not in _LAYOUT_OPTIONS]
         elif "layout" not in saved and set(other) <= {"layout", "data", "bounds", *_LAYOUT_OPTIONS}:
             return self._set_aside(saved)
-        if other == ["layout"]:
+        if other == ["layout"] and saved.get("version") != identity.get("version"):
             return self._set_aside(saved)
         if other:
             raise self._refusal(described(other, saved), after_a_move(other, saved, identity, _IDENTITY))

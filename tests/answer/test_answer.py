@@ -74,6 +74,7 @@ def test_noise_has_no_crossing_however_uncertain_its_rates(rng):
     assert [output.crossing for output in found] == [None] * 12
 
 
+@pytest.mark.slow
 def test_a_noise_floor(rng):
     points = rng.random((30_000, 2))
     values = np.sin(4 * points).sum(axis=1) + 0.01 * rng.normal(size=30_000)

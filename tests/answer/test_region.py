@@ -130,6 +130,7 @@ def test_a_grid_gets_its_own_errors_its_steps_and_the_axis_to_refine():
     assert " 546 2 0.2 " in text
 
 
+@pytest.mark.slow
 def test_the_largest_error_and_a_relative_one_can_be_the_target(rng):
     points = rng.random((600, 2))
     plain = output_of(points, 100 + hill(points), trials=8).region

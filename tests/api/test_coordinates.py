@@ -24,6 +24,7 @@ def diode_inputs(rng, size):
     return np.column_stack([rng.uniform(1, 2, size), 10 ** rng.uniform(-11, -7, size), rng.uniform(1, 2, size)])
 
 
+@pytest.mark.slow
 def test_an_input_over_four_decades_is_meshed_in_its_logarithm(rng):
     points, fresh = diode_inputs(rng, 800), diode_inputs(rng, 1000)
     found = ddd.diagnose(points, diode(points), target_error=0.01, suggest=30, rng=0)

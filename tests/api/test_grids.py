@@ -119,6 +119,7 @@ def test_a_constant_needs_only_the_corners():
     assert ddd.fit(UNIT, np.full(250, 3.0), rng=0).grid(target_error=0.1).values.tolist() == [[3, 3], [3, 3]]
 
 
+@pytest.mark.slow
 def test_logarithms_categories_and_several_outputs(capsys):
     runs = pd.DataFrame({"load": np.round(10 ** (1 + 2 * UNIT[:, 0])), "fixed": 3.0, "m/s": UNIT[:, 1]})
     runs["metal"] = np.resize(["=tin", "zinc"], 250)

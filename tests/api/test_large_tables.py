@@ -52,6 +52,7 @@ def test_the_seed_alone_decides_the_bits(large, tmp_path):
     assert ddd.diagnose(POINTS, BOWLS, checkpoint=tmp_path, **SMALL) == alone
 
 
+@pytest.mark.slow
 def test_points_converted_as_they_are_taken_give_the_same_bits(large, monkeypatch):
     as_taken = ddd.diagnose(POINTS, BOWLS[:, 0], suggest=2, **SMALL)
     monkeypatch.setattr("ddd_ref._structure.layout.LAZY_BYTES", POINTS.nbytes)

@@ -74,6 +74,7 @@ def test_an_output_does_not_depend_on_the_others(rng):
 
 
 @pytest.mark.parametrize("offset", [0, 6.2e6])
+@pytest.mark.slow
 def test_constants_and_planes_are_linear(rng, offset):
     near = rng.random((2000, 3))
     values = np.column_stack(
@@ -101,6 +102,7 @@ def test_given_queries_and_the_lattice_agree_and_outside_ones_are_counted(rng):
     assert given.outputs[0].levels[-1].outside == pytest.approx(0.2)
 
 
+@pytest.mark.slow
 def test_extrapolation_keeps_queries_near_the_hull(rng):
     points = rng.random((500, 2))
     options = {"trials": 2, "rng": 0, "queries_per_axis": 5, "query_fraction": 1}

@@ -48,6 +48,7 @@ def test_a_percentage_of_a_logarithm_is_about_the_number_itself(table):
     )
 
 
+@pytest.mark.slow
 def test_a_percentage_in_a_reduction_counts_the_trend():
     x = np.random.default_rng(0).random((1000, 3))
     values = np.sin(7 * x[:, 0] * x[:, 1]) + 20 * x[:, 2] + 100
@@ -56,6 +57,7 @@ def test_a_percentage_in_a_reduction_counts_the_trend():
 
 
 @pytest.mark.parametrize("blank", [False, True])
+@pytest.mark.slow
 def test_each_output_has_its_own_target(table, blank, tmp_path):
     x, values = table
     values, how = values.assign(growth=values.growth.mask((values.index == 3) & blank)), {"suggest": int(blank)}

@@ -107,6 +107,13 @@ def test_other_runs_are_still_refused(kept, old, new, message):
         Checkpoint(folder, identity | new)
 
 
+def test_trials_on_the_groups_that_another_version_saw_are_set_aside(kept):
+    folder, identity = kept
+    (folder / "run.json").write_text(json.dumps(identity | {"layout": "segments"}))
+    assert Checkpoint(folder, identity | {"layout": "lines", "version": "9"}).load(0) is None
+    assert any((folder / "earlier-1").glob("trial-*"))
+
+
 def test_trials_that_ignored_the_groups_are_set_aside(kept, caplog):
     folder, identity = kept
     new = identity | {"layout": "lines", "data": "other", "groups": "line"}

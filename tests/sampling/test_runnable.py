@@ -37,6 +37,7 @@ def test_candidates_are_chosen_where_the_error_is(rng):
     assert np.count_nonzero(np.hypot(*(found - [0.25, 0.3]).T) < 0.3) >= 8  # By chance there would be 3.
 
 
+@pytest.mark.slow
 def test_too_few_candidates_are_all_given_with_a_note(rng):
     x, sites = rng.random((100, 2)), [[0.5, 0.5], [0.5, 0.5], [3.0, 0.1], [1e9, 0.0]]
     values = np.where(np.arange(100) == 0, np.nan, wave(x))

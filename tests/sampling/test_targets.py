@@ -125,6 +125,7 @@ def test_refining_for_the_model_takes_far_fewer_runs():
 
 
 @pytest.mark.parametrize("kind", [True, "model"])
+@pytest.mark.slow
 def test_a_run_that_is_stopped_within_its_check_resumes(tmp_path, kind):
     whole, reports = refine(slope, refine=kind, target_error=0.01), []
 

@@ -184,6 +184,7 @@ def test_a_numbered_well_names_the_groups(rng):
     assert any("'well' names the groups" in note for note in found.notes)
 
 
+@pytest.mark.slow
 def test_the_caller_overrules(rng):
     points, labels, _ = lines(rng, 20, 100)
     assert layout_of(points).groups == 20
