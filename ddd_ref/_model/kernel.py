@@ -110,6 +110,16 @@ class Kernel(NamedTuple):
         covariance *= polynomial(self.variances[:NUGGET] @ MATERN, distances)
         return covariance
 
+    def factor(self, place: FloatArray, columns: FloatArray, known: FloatArray | None) -> FloatArray:
+        """Return the lower Cholesky factor of the covariance matrix of some rows, with these ``known`` variances."""
+        from scipy.spatial.distance import pdist, squareform
+
+        matrix = squareform(self.covariance(np.minimum(pdist(place), _FAR)), checks=False)
+        diagonal(matrix)[...] = self.covariance(np.zeros(1))
+        matrix += columns @ columns.T
+        diagonal(matrix)[...] += self.nugget + (0.0 if known is None else known)
+        return _cholesky(matrix)
+
     def slope(self, distances: FloatArray, decay: FloatArray) -> FloatArray:
         """Return the covariance's derivative by the squared distance, taken as 0 at the cusp. ``decay`` is exp(-r)."""
         own = self.variances[:NUGGET] @ MATERN
@@ -125,7 +135,7 @@ def diagonal(matrices: FloatArray) -> FloatArray:
     return np.einsum("...ii->...i", matrices)
 
 
-def cholesky(matrix: FloatArray) -> FloatArray:
+def _cholesky(matrix: FloatArray) -> FloatArray:
     """Return the lower factor. The diagonal is raised in place until there is one."""
     from scipy.linalg.lapack import dpotrf
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._base.threads import on_threads
 from ..protocol import FloatArray, IntArray
-from .kernel import JITTER, Kernel, cholesky, diagonal, distances_between, warp_slopes, whitening_of
+from .kernel import JITTER, Kernel, distances_between, warp_slopes, whitening_of
 from .patches import MANY_PATCHES, Patches
 from .trend.terms import Trend
 
@@ -117,27 +117,35 @@ class Kriging:
         residuals = self.samples.values[rows] - self.trend(features).reshape(rows.shape)
         all_columns = self._columns(features).reshape(*rows.shape, -1)
         for own, place, columns, values in zip(rows, self.place[rows], all_columns, residuals, strict=True):
-            matrix = self.kernel.covariance(distances_between(place, place))
-            matrix += columns @ columns.T
-            diagonal(matrix)[...] += self.kernel.nugget + (0.0 if known is None else known[own])
-            weights = dpotrs(factor := cholesky(matrix), values, lower=True)[0]
+            factor = self.kernel.factor(place, columns, None if known is None else known[own])
+            weights = dpotrs(factor, values, lower=True)[0]
             whitening = whitening_of(factor) if whitened else _NOTHING
             precisions = np.einsum("ij,ij->j", whitening, whitening)
             yield Patch(own, weights, weights @ columns, whitening, precisions, columns if whitened else _NOTHING)
 
+    def _keep(self, number: int, patch: Patch) -> Patch:
+        """One of several patches is kept with its triangle packed, while there is room, or else only for values."""
+        from scipy.linalg.lapack import dtrttp
+
+        kept, self._kept = patch, self._kept + patch.whitening.size // 2
+        if self._kept > _KEPT_FLOATS or self.patches.count >= MANY_PATCHES:
+            kept = patch._replace(whitening=_NOTHING, precisions=_NOTHING, columns=_NOTHING)
+        elif self.patches.count > 1 and patch.whitening.size:
+            kept = patch._replace(whitening=dtrttp(patch.whitening, uplo="L")[0])
+        self._solved[number] = kept
+        return patch
+
     def solved(self, numbers: Sequence[int], whitened: bool) -> Iterator[Patch]:
         """Yield these patches. Those that are not kept from an earlier call are solved, a few at a time."""
+        from scipy.linalg.lapack import dtpttr
+
         for start in range(0, len(numbers), step := max(_BLOCK // (8 * self.patches.size), 1)):
             found = {number: self._solved.get(number) for number in numbers[start : start + step]}
             new = [k for k, patch in found.items() if patch is None or (whitened and not patch.whitening.size)]
             solved = self._solve(self.patches.rows(np.array(new)), whitened) if new else ()
-            for number, patch in zip(new, solved, strict=True):
-                found[number], self._kept = patch, self._kept + patch.whitening.size
-                lean = patch._replace(whitening=_NOTHING, precisions=_NOTHING, columns=_NOTHING)
-                self._solved[number] = (
-                    patch if self._kept < _KEPT_FLOATS and self.patches.count < MANY_PATCHES else lean
-                )
-            yield from filter(None, found.values())
+            for patch in filter(None, (found | dict(zip(new, map(self._keep, new, solved), strict=True))).values()):
+                is_packed = whitened and patch.whitening.ndim == 1
+                yield patch._replace(whitening=dtpttr(len(patch.rows), patch.whitening, "L")[0]) if is_packed else patch
 
     def _blended(self, features: FloatArray, answer: _Answer, count: int, threads: int) -> FloatArray:
         """Return the weighted mean over the patches of an ``answer`` that has ``count`` numbers for each point."""

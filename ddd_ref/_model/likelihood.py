@@ -16,10 +16,8 @@ from .kernel import (
     NUGGET,
     Kernel,
     blocks_of,
-    cholesky,
     diagonal,
     distances_between,
-    polynomial,
     warped,
     whitening_of,
 )
@@ -79,13 +77,8 @@ class _Likelihood:
         from scipy.linalg.lapack import dpotrs
 
         self.batches, self.place = batches, kernel.coordinates(batches.features)
-        self.distances = np.stack([distances_between(place, place) for place in self.place])
-        self.decay, columns = np.exp(-self.distances), kernel.columns(batches.features)
-        matrices = polynomial(kernel.variances[:NUGGET] @ MATERN, self.distances)
-        matrices *= self.decay
-        matrices += columns @ columns.swapaxes(1, 2)
-        diagonal(matrices)[...] += kernel.nugget + (0.0 if batches.known is None else batches.known)
-        self.factors = [cholesky(matrix) for matrix in matrices]
+        known = itertools.repeat(None) if batches.known is None else batches.known
+        self.factors = list(map(kernel.factor, self.place, kernel.columns(batches.features), known))
         solved = np.array([dpotrs(*pair, lower=True)[0] for pair in zip(self.factors, batches.values, strict=True)])
         self.misfit = max(float((solved * batches.values).mean()), 1e-100)
         self.size = self.misfit if batches.known is None else 1.0
@@ -98,13 +91,15 @@ class _Likelihood:
     def derivatives(self, warping: bool) -> tuple[FloatArray, FloatArray, float]:
         """Return the gradient of the cost, the average information, and the leave-one-out error."""
         kernel, solved = self.kernel, self.solved[..., None]
+        distances = np.stack([distances_between(place, place) for place in self.place])
+        decay = np.exp(-distances)
         inverse = np.stack([whitening.T @ whitening for whitening in map(whitening_of, self.factors)])
         inverse /= self.size
         weights = solved * solved.swapaxes(1, 2)
         np.subtract(inverse, weights, out=weights)
         # For each parameter, with D the matrix's derivative: the sum of weights * D, and the vector D @ solved.
         sums, pushes = [], []
-        for power in itertools.accumulate([self.distances] * (MATERN.shape[1] - 1), np.multiply, initial=self.decay):
+        for power in itertools.accumulate([distances] * (MATERN.shape[1] - 1), np.multiply, initial=decay):
             sums.append(np.vdot(weights, power))
             pushes.append(power @ solved)
         mix, trace = MATERN * kernel.variances[:NUGGET, None], diagonal(weights).sum()
@@ -114,7 +109,7 @@ class _Likelihood:
             gradient.append([variance * (np.vdot(columns, weights @ columns) + JITTER * trace)])
             moves.append(variance * (columns @ (columns.swapaxes(1, 2) @ solved)))
 
-        slope = kernel.slope(self.distances, self.decay)
+        slope = kernel.slope(distances, decay)
         weights *= slope
         place = self.place - self.place.mean(axis=1, keepdims=True)
         totals, plain = weights.sum(axis=2, keepdims=True), slope @ solved
