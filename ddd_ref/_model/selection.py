@@ -194,7 +194,10 @@ class _Candidate(NamedTuple):
 def _with_trend(search: _Search, trend_fit: TrendFit, samples: Samples, rival: KernelFit) -> _Candidate | None:
     """Return the process with the trend as its mean, if that is clearly more likely than the ``rival`` without."""
     (trend, error, marginal), fitted = trend_fit, samples.features[:_TREND_ROWS]
-    residuals, penalty = samples.values - trend(samples.features), _SELECTION * (len(trend.terms) - 1) / len(fitted)
+    count, residuals = len(trend.terms), samples.values - trend(samples.features)
+    # As the terms near a third of the rows, each is one among very many that would have fitted about as well.
+    numbers = count / 2 + _SELECTION * (marginal + count * (3 * count / len(fitted)) ** 2)
+    penalty = _SELECTION * (count - 1) / len(fitted)
     if len(residuals) > WHOLE_ROWS:  # Patches do not fit the trend again, so a row that it rests on shows no miss.
         if samples.known is not None and samples.known.max() > _UNEVEN * samples.known.min():
             return None
@@ -208,7 +211,7 @@ def _with_trend(search: _Search, trend_fit: TrendFit, samples: Samples, rival: K
     kernel = fit.kernel._replace(variances=fit.kernel.variances * scale**2)
     fit = fit._replace(kernel=kernel, cost=fit.cost + search.rows.size * np.log(scale), error=fit.error * scale)
     is_better = search.score(fit) + penalty < search.score(rival) - _TREND_GAIN
-    return _Candidate(fit, trend, len(trend.terms) / 2 + _SELECTION * marginal) if is_better else None
+    return _Candidate(fit, trend, numbers) if is_better else None
 
 
 def _with_directions(
@@ -292,5 +295,5 @@ def select(samples: Samples, seeks_directions: bool, seed: int, check: Callable[
         best, directions = _with_directions(search, best, trend_fit, searched.values, seed)
     numbers = best.fit.freedom * min(len(rows) / search.rows.size, 1.0) + best.numbers
     return Selection(
-        _without_dither(best), best.mean, trend_fit, directions, float(np.exp(min(numbers / len(rows), 1.0)))
+        _without_dither(best), best.mean, trend_fit, directions, float(np.exp(min(numbers / len(rows), 1.5)))
     )

@@ -188,3 +188,12 @@ def test_a_crowd_about_a_spike_does_not_spoil_the_model_elsewhere(rng):
     new = rng.uniform(0.1, 0.9, (2000, 2))
     linear = LinearNDInterpolator(points, spike(points))(new)
     assert rms(ddd.fit(points, spike(points), rng=0).predict(new) - spike(new)) < rms(linear - spike(new))
+
+
+def test_a_trend_with_many_terms_for_its_rows_states_its_true_error():
+    rng = np.random.default_rng(0)
+    points = 0.6 * rng.random((2250, 7)) + 0.4 * rng.random((2250, 1))
+    values = points.sum(axis=1) + 0.1 * np.sin(9 * points * np.roll(points, 1, axis=1)).sum(axis=1)
+    found = ddd.fit(points[:250], values[:250], rng=0).assess(points[250:])
+    assert 0.5 < np.linalg.norm(found.error) / np.linalg.norm(found.values - values[250:]) < 2
+    assert np.mean((found.low <= values[250:]) & (values[250:] <= found.high)) > 0.8
