@@ -124,7 +124,8 @@ def uncertainty_of(
     expected = whole if reduction is None else reduction.without_trend(whole, rows, True)
     misses = misses_of(expected, probes.simplices, layout.values[:, measurement.column])
     distances, errors = misses = as_groups_show(measurement, model, misses, regular)
-    noise = noise_at(model, root_mean_square(errors[regular]))
+    if reduction is None or not reduction.borrows_inputs:
+        noise = noise_at(model, root_mean_square(errors[regular]))
 
     def error_at(chosen: BoolArray) -> float | None:
         miss = max(root_mean_square(errors[chosen]), noise.estimate)

@@ -63,6 +63,11 @@ class Reduction(NamedTuple):
     surrogate: Surrogate
     anchors: FloatArray  # some rows of the whole table
 
+    @property
+    def borrows_inputs(self) -> bool:
+        """Whether a completed row has inputs of its anchor. It then lies closer to a sample than a new one would."""
+        return self.projection.dim < len(self.projection.coordinates.continuous) and not self.projection.is_chart
+
     def completed(self, rows: FloatArray) -> FloatArray:
         """Return rows of the whole table: the nearest anchor, moved by as little as takes it to each reduced row."""
         projection, coordinates, dim = self.projection, self.projection.coordinates, self.projection.dim

@@ -138,8 +138,9 @@ def _fewer_inputs(
         # A thin cell that has a shape of its own would pass for noise among the others.
         for apart in [list[int]()] * (bool(splitting) and not has_thin_cells) + [splitting]:
             choice = choose(ranked[:count], apart)
-            is_complete = count == len(ranked) and apart == splitting and not has_offsets
-            if is_complete or choice.misfit + residual - scatter < _MAX_MISFIT_SHARE**2 * (choice.mesh_error + scatter):
+            # A mesh in all that bends meets the residuals anyway, whether they are noise or not.
+            met = residual if count == len(ranked) and apart == splitting and not has_offsets else scatter
+            if choice.misfit + residual - met < _MAX_MISFIT_SHARE**2 * (choice.mesh_error + met):
                 return choice
         return None
 

@@ -14,6 +14,7 @@ from .._geometry.coordinates import checked_box, sides
 from .._method.normalisation import Normalisation, stretch_notes
 from .._method.queries import (
     SURVEYED_ROWS,
+    DataQueries,
     FixedQueries,
     Queries,
     SobolQueries,
@@ -27,7 +28,7 @@ from .._method.sources import LAZY_BYTES, WorkingRows
 from ..protocol import FloatArray, IntArray
 from .groups import FEWEST_GROUPS, Groups, find_groups, measure_groups
 from .inputs import Inputs
-from .nearby import codes_of, kept_apart, some_rows
+from .nearby import codes_of, kept_apart, some_rows, tree_of
 from .notes import discrete_note, groups_note, holes_note, two_level_notes
 from .region import AREA_INPUTS, EVEN_ROWS, Area, sampled_area
 from .repeats import Replicates, find_repeats, replicates
@@ -87,6 +88,13 @@ class Layout(NamedTuple):
         """All inputs of these samples, in the caller's units."""
         return self.inputs.table.array[samples if self.rows is None else self.rows[samples]]
 
+    def among_rows(self, count: int, rng: np.random.Generator) -> FloatArray:
+        """Points of the unit cube between neighbouring samples, or between neighbouring groups."""
+        survey, numeric = _survey_of(self.groups), self.inputs.continuous
+        rows = self.normalisation.unit(self.originals(some_rows(len(self.points), survey.rows, rng))[:, numeric])
+        near = tree_of(rows).query(rows[some_rows(len(rows), count, rng)], survey.neighbours(*rows.shape))[1]
+        return DataQueries("data", rows, near, count).draw(rng)
+
     def digest(self) -> str | None:
         """Of what the trials owe to the table's structure. None for plain rows, taken as they are."""
         labels = [part for part in (self.cells, self.groups and self.groups.labels) if part is not None]
@@ -134,8 +142,10 @@ def _distinct(unit: FloatArray) -> FloatArray:
     return unit[np.unique(codes_of(unit), return_index=True)[1]]
 
 
-def _survey_of(groups: Groups) -> Survey:
+def _survey_of(groups: Groups | None) -> Survey:
     """So few rows are no denser along the groups than across, and queries among them fall between."""
+    if groups is None:
+        return Survey()
     dim, across = groups.across.shape
     rows = int(np.clip(float(groups.number) ** (dim / across), 64, SURVEYED_ROWS))
     return (
@@ -150,7 +160,7 @@ def _queries(
         settings = dataclasses.replace(settings, queries=inputs.queries[:, inputs.continuous])
     elif groups and groups.number < FEW_GROUPS and settings.queries == "auto":
         settings = dataclasses.replace(settings, queries="sobol")
-    survey, names = _survey_of(groups) if groups else Survey(), inputs.names(inputs.continuous)
+    survey, names = _survey_of(groups), inputs.names(inputs.continuous)
     if len(names) > limits.DIMENSIONS:  # No mesh will be asked.
         box = central_box(unit, query_fraction(settings, len(names)))
         return queries_in_box(

@@ -11,7 +11,7 @@ from .._method.sources import LARGE_TABLE
 from .._model.fit import Reduction
 from .._structure.layout import Layout
 from .._structure.nearby import some_rows
-from .._structure.region import AREA_INPUTS, even_probes
+from .._structure.region import AREA_INPUTS, even_probes, in_sampled_area
 from ..protocol import Backend, BoolArray, FloatArray, IntArray
 from .holdout import Simplices, simplices_at
 from .local_rates import LocalRates, local_rates
@@ -21,13 +21,14 @@ from .probing import FEW_INPUTS, GIVEN_PROBES
 # Each probe of a large table needs a patch of the model to itself, and in many inputs each takes a long walk.
 _PROBES, _COSTLY_PROBES = 3000, 800
 _LEAST_AREA = 0.05  # of the box. A thinner area has too few probes, and too loose a rim.
+_SURVEYED, _FILLED = 2048, 0.75  # Among so many rows, even ones have over 0.9 of the box, and normal ones up to 0.5.
 
 
 class RegionProbes(NamedTuple):
     basis: str  # queries, bounds or samples
     share: float  # of the box
     rows: FloatArray  # of the whole table, in the caller's units
-    follow_rows: bool = False  # whether they are spread like the rows, because no area could be told
+    follow_rows: bool = False  # whether they lie at or by rows, so that only left-out rows tell the model's error
     are_completed: bool = False  # whether the inputs outside the mesh were taken from a near row
     simplices: Simplices | None = None  # None without a mesh
     rates: LocalRates | None = None
@@ -53,22 +54,30 @@ def _rows_at(layout: Layout, unit: FloatArray, rng: np.random.Generator) -> Floa
     return layout.rows_at(unit, None if layout.cells is None else rng.choice(layout.cells, len(unit)))
 
 
+def _fills_the_box(layout: Layout, rng: np.random.Generator) -> bool:
+    rows = layout.originals(some_rows(len(layout.points), _SURVEYED, rng))[:, layout.inputs.continuous]
+    is_sampled = in_sampled_area(layout.normalisation.unit(rows), even_probes(_SURVEYED // 8, rows.shape[1], rng))
+    return isinstance(layout.queries, SobolQueries) and bool(is_sampled.mean() > _FILLED)
+
+
 def _among_samples(whole: Layout, reduction: Reduction | None, count: int, rng: np.random.Generator) -> RegionProbes:
     """The area is sought in the coordinates of the mesh. Beyond four inputs, it is the box if the rows fill that."""
     dim, is_logged = len(whole.inputs.continuous), reduction and reduction.projection.coordinates.logged
-    if dim > AREA_INPUTS and isinstance(whole.queries, SobolQueries) and not (whole.is_wide or is_logged):
+    if dim > AREA_INPUTS and not is_logged and _fills_the_box(whole, rng):
         return RegionProbes("samples", 1.0, _rows_at(whole, even_probes(count, dim, rng), rng))
     layout = whole if reduction is None else reduction.layout
     if layout.is_wide:
         return RegionProbes("samples", 1.0, layout.originals(some_rows(len(layout.points), count, rng)), True)
     area, has_directions = layout.area, reduction is not None and reduction.projection.directions is not None
     if area is None or has_directions or area.is_sampled.mean() < _LEAST_AREA:
-        draws = [layout.queries.draw(rng) for _ in range(-(-count // layout.queries.size))]
-        found = RegionProbes("samples", layout.covered, _rows_at(layout, np.vstack(draws)[:count], rng), True)
+        found = RegionProbes("samples", layout.covered, _rows_at(layout, layout.among_rows(count, rng), rng), True)
     else:
         unit = area.probes[area.is_sampled][:count]
         found = RegionProbes("samples", float(area.is_sampled.mean()), _rows_at(layout, unit, rng))
-    return found if reduction is None else found._replace(rows=reduction.completed(found.rows), are_completed=True)
+    if reduction is None:
+        return found
+    found = found._replace(rows=reduction.completed(found.rows), are_completed=True)
+    return found._replace(follow_rows=found.follow_rows or reduction.borrows_inputs)
 
 
 def _probes(

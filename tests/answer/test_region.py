@@ -187,3 +187,21 @@ def test_require_target_sets_the_exit_status(rng, tmp_path, capsys):
     assert [main([*words, "--target-error", target]) for target in ("0.2", "0.0001")] == [0, 1]
     assert main(words) == 2
     assert "needs --target-error" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(("dim", "shared"), [(30, 0.0), (7, 0.4)])
+def test_the_model_is_judged_away_from_the_rows_in_many_inputs(dim, shared, rng):
+    """Each input bends a little, so a mesh in a few leaves a misfit, and a probe beside a row would hide it."""
+    points = (1 - shared) * rng.random((1250, dim)) + shared * rng.random((1250, 1))
+    values = (
+        points.sum(axis=1) + 0.3 * np.sin(9 * points[:, 0]) + 0.1 * np.sin(9 * points * np.roll(points, 1, 1)).sum(1)
+    )
+    output = ddd.diagnose(points[:250], values[:250], trials=8, rng=0).outputs[0]
+    misses = ddd.fit(points[:250], values[:250], rng=0).predict(points[250:]) - values[250:]
+    assert 0.5 < output.region.model_error / np.sqrt(np.mean(misses**2)) < 2
+
+
+def test_many_weak_bends_do_not_pass_for_noise_in_a_few_inputs(rng):
+    points = rng.random((300, 40))
+    values = points.sum(axis=1) + 1.5 * points[:, 0] ** 2 + 0.4 * (points * np.roll(points, 1, 1))[:, 2:].sum(axis=1)
+    assert ddd.diagnose(points, values, trials=8, rng=0).outputs[0].headline.verdict != "unresolved"

@@ -146,5 +146,5 @@ def test_require_is_about_all_inputs_and_says_so(rng, tmp_path, capsys):
     np.save(tmp_path / "runs.npy", np.column_stack([points, np.sin(9 * points[:, 0]) * np.sin(7 * points[:, 1])]))
     assert main(["run", str(tmp_path / "runs.npy"), "--trials", "20", "--require", "resolved"]) == 1
     printed = capsys.readouterr()
-    assert "resolved in x1 and x2" in printed.out.splitlines()[0]
+    assert "\nx9: resolved in x1 and x2" in printed.out
     assert "--require is about all inputs" in printed.err
