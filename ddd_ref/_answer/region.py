@@ -148,7 +148,7 @@ def _on_the_grid(
     surrogate, everywhere, halved = model.surrogate, np.ones(len(rows), bool), {}
     linear, cubic = (grid.interpolate(rows, degree) - values for degree in (1, 3))
     # The probes cover the region evenly from the first on. A few tell by what factor the error falls.
-    few, some = slice(_FEW_PROBES), slice(_FEW_PROBES // 8)
+    few, some = slice(_FEW_PROBES), slice(_FEW_PROBES // 20)
     now = judge(Misses(np.abs(linear), errors), values, np.arange(len(rows)) < _FEW_PROBES)
     multilinear, spline = (judge(Misses(np.abs(own), errors), values, everywhere) for own in (linear, cubic))
     for j in surrogate.coordinates.continuous:

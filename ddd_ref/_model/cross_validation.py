@@ -46,16 +46,19 @@ def matching_split(kriging: Kriging, probes: FloatArray) -> Split:
     return Split(rows, min(_BUFFER, _BUFFER_VOLUME ** (1 / kriging.axes)) * distances + 1e-300)
 
 
-def _without(kriging: Kriging, patch: Patch, hidden: IntArray, near: IntArray, apart: FloatArray) -> FloatArray:
-    """Return the prediction of the first of each line of ``hidden`` rows, in closed form (Dubrule, 1983)."""
-    whitening = patch.whitening.T
-    own = whitening[hidden]
-    block = own @ own.swapaxes(1, 2)  # of the inverse covariance matrix
+def _without(
+    kriging: Kriging, patch: Patch, inverse: FloatArray, hidden: IntArray, near: IntArray, apart: FloatArray
+) -> FloatArray:
+    """Return the prediction of the first of each line of ``hidden`` rows, in closed form (Dubrule, 1983).
+
+    ``inverse`` is the lower triangle of the inverse of the patch's covariance matrix.
+    """
+    first, second = np.hstack([hidden, near])[..., None], hidden[:, None]
+    block, links = np.hsplit(inverse[np.maximum(first, second), np.minimum(first, second)], [hidden.shape[1]])
     diagonal(block)[...] *= 1 + 1e-14
     covariance = np.linalg.inv(block)
     misses = (covariance @ patch.weights[hidden][..., None])[..., 0]
     # The neighbours' residuals as they would be without the hidden rows, which a new point has no part in either.
-    links = whitening[near] @ own.swapaxes(1, 2)
     weights = patch.weights[near] - (links @ misses[..., None])[..., 0]
     precisions = patch.precisions[near]
     precisions = np.maximum(precisions - np.einsum("qnh,qnh->qn", links @ covariance, links), 1e-12 * precisions)
@@ -66,6 +69,8 @@ def _without(kriging: Kriging, patch: Patch, hidden: IntArray, near: IntArray, a
 
 def cross_validate(kriging: Kriging, split: Split) -> KrigingPrediction:
     """Return the prediction of each row of the split, by the patch whose cell holds it."""
+    from scipy.linalg.lapack import dlauum
+
     found, groups = np.empty((len(KrigingPrediction._fields), len(split.rows))), kriging.samples.groups
     most = max(min(_MOST_HIDDEN, int(_MOST_HIDDEN_SHARE * len(kriging.place)), 3 * kriging.patches.size // 4), 1)
     most_in_group = max(most, kriging.patches.size - _LEAST_VISIBLE)
@@ -80,13 +85,13 @@ def cross_validate(kriging: Kriging, split: Split) -> KrigingPrediction:
         # A group may fill nearly all of a patch. The nearest other rows follow it.
         counts = np.maximum(in_group, np.minimum(in_group + is_near.sum(axis=1), most)).clip(max=most_in_group)
         ranks = np.where(is_own, 0.0, np.where(is_hidden, 1 + distances, np.where(is_near, _AFTER + distances, np.inf)))
-        ranked = nearest(ranks, counts.max())[0]
+        ranked, inverse = nearest(ranks, counts.max())[0], dlauum(patch.whitening, lower=True)[0]
         for count, chosen in alike(counts):
-            for part in np.array_split(chosen, -(-len(chosen) * len(patch.rows) // 2**15)):
+            for part in np.array_split(chosen, -(-len(chosen) * count**2 // 2**18)):
                 hidden, visible = ranked[part, :count], distances[part]
                 np.put_along_axis(visible, hidden, np.inf, axis=1)
                 near, apart = nearest(visible, min(WIDE, len(patch.rows) - count))
-                found[:, tests[part]] = _without(kriging, patch, hidden, near, apart)
+                found[:, tests[part]] = _without(kriging, patch, inverse, hidden, near, apart)
     return KrigingPrediction(*found)
 
 

@@ -21,7 +21,7 @@ _KEPT_FLOATS = 2**23  # of the patches' factors. Beyond these, a factor is compu
 # The weights of a smooth output are large and cancel, so a value is rounded to about 1e-9 of the spread. That would
 # ruin an optimiser's finite differences, so a call with so few points is summed in extended precision.
 _FEW_POINTS = 32
-_THREADED = 4096  # points
+_THREADED = 2**19  # covariances
 WHOLE_ROWS = 800  # A table of no more rows, or twice as many in many axes, is solved whole.
 FEW_AXES = 3  # In so few, a hundred neighbours hold nearly all that a table knows about a point.
 
@@ -151,7 +151,7 @@ class Kriging:
         """Return the weighted mean over the patches of an ``answer`` that has ``count`` numbers for each point."""
         place, total = self.kernel.coordinates(features), np.zeros((count, len(features)))
         parts, step = list(self.patches.weights(place)), max(_BLOCK // self.patches.size, 128)
-        columns, threads = self._columns(features), threads if len(features) >= _THREADED else 1
+        columns, threads = self._columns(features), threads if len(place) * self.patches.size >= _THREADED else 1
         if count == 1 and len(place) <= _FEW_POINTS:
             place = place.astype(np.longdouble)  # type: ignore[assignment]
         # A patch that many points draw on is shared out among the threads too.
