@@ -15,6 +15,7 @@ from .patches import alike
 _BUFFER, _BUFFER_VOLUME = 3.0, 9.0  # times a probe's distance from its row, and at most times the volume within that
 _MOST_HIDDEN, _MOST_HIDDEN_SHARE = 64, 0.25  # rows of a patch, and of the table
 _LEAST_VISIBLE = 8  # rows
+_MOST_LEVELS, _ROWS_AT_A_LEVEL, _SURVEYED_ROWS = 48, 3, 4001
 _AFTER = 1000.0  # more than any distance
 NORMAL_90 = 1.645  # the 95th percentile of the normal distribution
 
@@ -35,6 +36,17 @@ class Split(NamedTuple):
 
     rows: IntArray
     radii: FloatArray  # in the kernel's coordinates
+    levels: IntArray | None = None  # For each, a feature or -1. The rows that share its value are left out too.
+
+
+def on_levels(continuous: FloatArray, count: int) -> IntArray:
+    """Return the ``levels`` of so many tests: in turn, the features that have a few values with many rows at each.
+
+    A new point lies between those levels, where the other rows of a level cannot tell its value.
+    """
+    some = continuous[:: len(continuous) // _SURVEYED_ROWS + 1]
+    most = min(_MOST_LEVELS, len(some) // _ROWS_AT_A_LEVEL)
+    return np.resize([j for j, column in enumerate(some.T) if 2 < len(np.unique(column)) <= most] or [-1], count)
 
 
 def matching_split(kriging: Kriging, probes: FloatArray) -> Split:
@@ -81,6 +93,9 @@ def cross_validate(kriging: Kriging, split: Split) -> KrigingPrediction:
         is_own = is_hidden = rows[:, None] == patch.rows
         if groups is not None:
             is_hidden = is_own | ((groups[rows, None] == groups[patch.rows]) & (radii > 0))
+        if split.levels is not None and (own := split.levels[tests, None]).max() >= 0:
+            features = kriging.samples.features
+            is_hidden = is_hidden | ((features[rows[:, None], own] == features[patch.rows, own]) & (own >= 0))
         in_group, is_near = is_hidden.sum(axis=1), (distances < radii) & ~is_hidden
         # A group may fill nearly all of a patch. The nearest other rows follow it.
         counts = np.maximum(in_group, np.minimum(in_group + is_near.sum(axis=1), most)).clip(max=most_in_group)

@@ -12,7 +12,7 @@ from .._structure.nearby import tree_of
 from .._structure.region import AREA_INPUTS, even_probes, in_sampled_area
 from ..protocol import BoolArray, FloatArray, IntArray
 from .calibration import Calibration, calibrate
-from .cross_validation import NORMAL_90, Estimate, Split, cross_validate, matching_split, pooled
+from .cross_validation import NORMAL_90, Estimate, Split, cross_validate, matching_split, on_levels, pooled
 from .kriging import WHOLE_ROWS, WIDE, Kriging, KrigingPrediction, Samples
 from .selection import Selection, select
 from .spline import spline_if_better
@@ -167,7 +167,7 @@ def fit_process(
         samples = samples._replace(scatter=scatter + known, known=known)
     dim = count if continuous is None else continuous
     selection = select(samples, groups is None and dim == count, seed, check)
-    kriging = spline_if_better(Kriging(selection.kernel_fit.kernel, selection.mean, samples))
+    kriging = spline_if_better(Kriging(selection.kernel_fit.kernel, selection.mean, samples), dim)
     check()
 
     rows, probes = kriging.patches.bunched(_LEFT_OUT, _PROBES, rng), features[rng.choice(size, _PROBES)]
@@ -175,7 +175,8 @@ def fit_process(
     probes = feasible(probes)
     grouped, matched = rows[: _GROUP_TESTS * (groups is not None)], matching_split(kriging, probes)
     radii = np.concatenate([np.zeros(len(rows)), np.full(len(grouped), 1e-300), matched.radii])
-    split = Split(np.concatenate([rows, grouped, matched.rows]), radii)
+    levels = np.append(np.full(len(rows) + len(grouped), -1), on_levels(features[:, :dim], _PROBES))
+    split = Split(np.concatenate([rows, grouped, matched.rows]), radii, levels)
     found = cross_validate(kriging, split)
     misses = found.values - values[split.rows]
     left_out = LeaveOneOut(rows, KrigingPrediction(*(part[: len(rows)] for part in found)), misses[: len(rows)])

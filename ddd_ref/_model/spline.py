@@ -1,14 +1,15 @@
-"""A kernel without a length of its own, for designs that are far denser about a narrow feature than elsewhere.
+"""A kernel without a length of its own, for designs on which the likelihood misleads.
 
-The likelihood counts rows, so there it chooses the feature's length, and the gaps between the other rows are then
-predicted badly. A long Matérn kernel of order 3/2 is nearly a cubic polyharmonic spline, which suits every spacing.
+It counts rows, so where they crowd about a narrow feature it chooses that feature's length, which suits no gap. On a
+grid it rewards smoothness along one input so much that the kernel rings at a kink along another. A long Matérn kernel
+of order 3/2 is nearly a cubic polyharmonic spline, which suits every spacing.
 """
 
 import numpy as np
 
-from .._structure.nearby import tree_of
+from .._structure.nearby import some_rows, tree_of
 from ..protocol import FloatArray
-from .cross_validation import Split, cross_validate
+from .cross_validation import Split, cross_validate, on_levels
 from .kernel import Kernel
 from .kriging import Kriging
 from .trend.terms import NO_TREND
@@ -19,14 +20,14 @@ _VARIANCES, _SCALE = np.array([0.003, 1, 0, 1e-12, 0.1, 0.1, 0.1]), 3.0  # The r
 _HEAVY_TAILS = 5.0  # the residuals' root mean square over their geometric mean. Even noise gives 1.9.
 _EVEN = 0.75  # the volumes' mean over their root mean square. Random rows give about 0.85.
 _CLEARLY_BETTER = np.array([0.5, 0.25])  # in the root mean square, or in the geometric mean
+_LEVEL_TESTS = 400  # Leaving out a whole level is costly.
 _NEIGHBOURS = 3  # whose distances tell the volume that a row stands for
 
 
-def _left_out(kriging: Kriging) -> tuple[FloatArray, FloatArray]:
-    """Return each row's leave-one-out residual, and its kriging variance."""
-    size = len(kriging.samples.values)
-    found = cross_validate(kriging, Split(np.arange(size), np.zeros(size)))
-    return found.values - kriging.samples.values, found.variance
+def _left_out(kriging: Kriging, split: Split) -> tuple[FloatArray, FloatArray]:
+    """Return the residuals of the split's rows, and their kriging variances."""
+    found = cross_validate(kriging, split)
+    return found.values - kriging.samples.values[split.rows], found.variance
 
 
 def _sizes(misses: FloatArray, volumes: FloatArray) -> FloatArray:
@@ -35,18 +36,21 @@ def _sizes(misses: FloatArray, volumes: FloatArray) -> FloatArray:
     return np.sqrt([np.average(squares, weights=volumes), np.exp(np.average(np.log(squares), weights=volumes))])
 
 
-def spline_if_better(kriging: Kriging) -> Kriging:
-    """Return the spline if its leave-one-out residuals are far below those of the given kriging."""
+def spline_if_better(kriging: Kriging, continuous: int) -> Kriging:
+    """Return the spline if its left-out residuals are far below those of the given kriging."""
     samples, (size, count) = kriging.samples, kriging.samples.features.shape
     if samples.groups is not None or not _FEWEST_ROWS <= size <= _MOST_ROWS or count > _MOST_FEATURES:
         return kriging
-    gaps = tree_of(samples.features).query(samples.features, _NEIGHBOURS + 1)[0][:, 1:].mean(axis=1)
-    volumes, own = gaps**count + 1e-300, _left_out(kriging)[0]
-    is_even = volumes.mean() > _EVEN * np.sqrt(np.mean(volumes**2))
+    has_levels = (levels := on_levels(samples.features[:, :continuous], size))[0] >= 0
+    rows = some_rows(size, _LEVEL_TESTS if has_levels else size, rng := np.random.default_rng(0))
+    split = Split(rows, np.zeros(len(rows)), rng.permutation(levels[: len(rows)]))
+    gaps = tree_of(samples.features).query(samples.features[rows], _NEIGHBOURS + 1)[0][:, 1:].mean(axis=1)
+    volumes, own = gaps**count + 1e-300, _left_out(kriging, split)[0]
+    is_even = not has_levels and volumes.mean() > _EVEN * np.sqrt(np.mean(volumes**2))
     if is_even and np.sqrt(np.mean(own**2)) <= _HEAVY_TAILS * _sizes(own, volumes)[1]:
         return kriging
     kernel = Kernel(np.zeros(count), None, np.full(count, _SCALE), _VARIANCES)
-    misses, variance = _left_out(Kriging(kernel, NO_TREND, samples))
+    misses, variance = _left_out(Kriging(kernel, NO_TREND, samples), split)
     ratios = _sizes(misses, volumes) / _sizes(own, volumes)
     if ratios[0] >= 1 or (ratios >= _CLEARLY_BETTER).all():
         return kriging

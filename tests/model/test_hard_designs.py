@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.interpolate import LinearNDInterpolator
+from scipy.interpolate import LinearNDInterpolator, RegularGridInterpolator
 from scipy.optimize import minimize
 
 import ddd_ref as ddd
@@ -197,3 +197,15 @@ def test_a_trend_with_many_terms_for_its_rows_states_its_true_error():
     found = ddd.fit(points[:250], values[:250], rng=0).assess(points[250:])
     assert 0.5 < np.linalg.norm(found.error) / np.linalg.norm(found.values - values[250:]) < 2
     assert np.mean((found.low <= values[250:]) & (values[250:] <= found.high)) > 0.8
+
+
+@pytest.mark.parametrize("first", [lambda x: np.abs(x - 0.37), lambda x: np.tanh(15 * (x - 0.4))])
+def test_a_kink_or_a_step_along_one_axis_of_a_grid_does_not_ring(first):
+    """The other nodes of a level tell a node's value exactly, so leaving out single nodes shows no error."""
+    axes, new = (np.linspace(0, 1, 10), np.linspace(0, 1, 12)), np.random.default_rng(0).random((2000, 2))
+    nodes = np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 2)
+    values, truth = (first(x[:, 0]) + np.sin(3 * x[:, 1]) for x in (nodes, new))
+    found = ddd.fit(nodes, values, rng=0).assess(new)
+    assert rms(found.values - truth) < rms(RegularGridInterpolator(axes, values.reshape(10, 12))(new) - truth)
+    assert 0.4 < rms(found.error) / rms(found.values - truth) < 2.5
+    assert np.mean((found.low <= truth) & (truth <= found.high)) > 0.7
