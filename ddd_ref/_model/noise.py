@@ -15,7 +15,7 @@ _UNEVEN = 4.0  # The highest local level, over the lowest. Even noise gives up t
 _KERNEL_GAIN = 0.95  # A kernel has found something if it leaves less than this share of the trend's residuals.
 _KERNEL_CHANCE = 12.0  # Among n rows of pure noise, it lowers the logarithm of the error by up to this over n.
 _SHARED = 0.7  # With less of the variance left at a row among its group, the rest is not surely noise.
-_OWN_OFFSETS = 2.0  # Among groups, noise of so many times a row's error is an offset of each.
+_OWN_OFFSETS = 3.0  # Among groups, noise of so many times a row's error is an offset of each.
 _OUTLYING = 10.0  # times the 99th percentile of the squares. The few rows beyond that lie at a feature.
 # Set on the tuning family of studies/engineering.py.
 _UNSEEN = 6.0  # For each term that barely passed, others that barely failed hold up to this many rows' variance.
