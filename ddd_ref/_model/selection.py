@@ -39,6 +39,7 @@ _WORTH_A_TURN = 0.04  # The gain in log likelihood per row after which another i
 _SELECTION = 3.0  # A term that was picked among many fits as much noise as this many further parameters would.
 _HOPELESS = 1.2  # A trend that misses by this many times more than the kernel alone is not tried as the mean.
 _TREND_GAIN = 0.03  # in log likelihood per row. A trend gains so much from the rows outside a batch alone.
+_SPARSE = 15  # terms for each feature. A trend with more swings in the gaps, so it has to be clearly better.
 READABLE = 3  # A mesh in so few inputs is resolved nearly as soon as one in directions, and people can read it.
 # Set on the tuning family of studies/coordinates.py.
 _AS_GOOD, _CLEARLY_BETTER = 1.1, 0.7  # the error along directions, over that in all inputs
@@ -204,7 +205,8 @@ def _with_trend(search: _Search, trend_fit: TrendFit, samples: Samples, rival: K
         leverages = (np.linalg.qr(trend.columns(fitted))[0] ** 2).sum(axis=1).clip(max=1 - 1e-6)
         own = residuals[: len(fitted)]
         penalty = max(penalty, np.log(np.linalg.norm(own / (1 - leverages)) / (np.linalg.norm(own) + 1e-300) + 1e-300))
-    if typical(residuals[search.rows]) * np.exp(penalty) > _HOPELESS * rival.error:
+    is_sparse = count <= _SPARSE * fitted.shape[1]
+    if typical(residuals[search.rows]) * np.exp(penalty) > (_HOPELESS if is_sparse else _CLEARLY_BETTER) * rival.error:
         return None
     scale = max(error, EXACT)
     fit = search.fit(search.start, rounded(residuals / scale), 12, unit=scale)

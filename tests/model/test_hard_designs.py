@@ -209,3 +209,12 @@ def test_a_kink_or_a_step_along_one_axis_of_a_grid_does_not_ring(first):
     assert rms(found.values - truth) < rms(RegularGridInterpolator(axes, values.reshape(10, 12))(new) - truth)
     assert 0.4 < rms(found.error) / rms(found.values - truth) < 2.5
     assert np.mean((found.low <= truth) & (truth <= found.high)) > 0.7
+
+
+def test_a_long_polynomial_does_not_swing_between_noisy_clusters():
+    rng = np.random.default_rng(4)
+    sites = (rng.uniform(0.05, 0.95, (50, 1, 2)) + rng.normal(0, 0.015, (50, 60, 2))).reshape(-1, 2).clip(0, 1)
+    new = rng.random((2000, 2))
+    values, truth = (np.sin(17 * x[:, 0]) * np.cos(13 * x[:, 1]) for x in (sites, new))
+    model = ddd.fit(sites, values + 0.025 * rng.standard_normal(len(sites)), rng=0)
+    assert rms(model.predict(new) - truth) < 0.6 * truth.std()
