@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._structure.nearby import codes_of
 from ..protocol import FloatArray, IntArray
 from .kernel import diagonal, distances_between
 from .kriging import WIDE, Kriging, KrigingPrediction, Patch, nearest
@@ -59,24 +60,30 @@ def matching_split(kriging: Kriging, probes: FloatArray) -> Split:
 
 
 def _without(
-    kriging: Kriging, patch: Patch, inverse: FloatArray, hidden: IntArray, near: IntArray, apart: FloatArray
+    kriging: Kriging, patch: Patch, inverse: FloatArray, own: IntArray, hidden: IntArray, distances: FloatArray
 ) -> FloatArray:
-    """Return the prediction of the first of each line of ``hidden`` rows, in closed form (Dubrule, 1983).
+    """Return the prediction of the patch's ``own`` rows without the ``hidden`` ones, in closed form (Dubrule, 1983).
 
-    ``inverse`` is the lower triangle of the inverse of the patch's covariance matrix.
+    ``hidden`` has a line for each, or one for all. ``inverse`` is the lower triangle of the inverse covariance matrix.
     """
-    first, second = np.hstack([hidden, near])[..., None], hidden[:, None]
-    block, links = np.hsplit(inverse[np.maximum(first, second), np.minimum(first, second)], [hidden.shape[1]])
+
+    def entries(rows: IntArray) -> FloatArray:
+        first, second = rows[..., None], hidden[:, None]
+        return np.asarray(inverse[np.maximum(first, second), np.minimum(first, second)])
+
+    np.put_along_axis(distances, hidden, np.inf, axis=1)
+    (near, apart), block = nearest(distances, min(WIDE, len(patch.rows) - hidden.shape[1])), entries(hidden)
     diagonal(block)[...] *= 1 + 1e-14
-    covariance = np.linalg.inv(block)
+    covariance, links = np.asarray(np.linalg.inv(block), float), entries(near)
     misses = (covariance @ patch.weights[hidden][..., None])[..., 0]
     # The neighbours' residuals as they would be without the hidden rows, which a new point has no part in either.
     weights = patch.weights[near] - (links @ misses[..., None])[..., 0]
     precisions = patch.precisions[near]
     precisions = np.maximum(precisions - np.einsum("qnh,qnh->qn", links @ covariance, links), 1e-12 * precisions)
-    rows, variance = patch.rows[hidden[:, 0]], np.maximum(covariance[:, 0, 0], 1 / patch.precisions[hidden[:, 0]])
+    miss, variance = ((part * (hidden == own[:, None])).sum(axis=1) for part in (misses, diagonal(covariance)))
+    rows, variance = patch.rows[own], np.maximum(variance, 1 / patch.precisions[own])
     around = kriging.around(kriging.samples.features[rows], variance, patch.rows[near], apart, weights, precisions)
-    return np.array([kriging.samples.values[rows] - misses[:, 0], variance, *around])
+    return np.array([kriging.samples.values[rows] - miss, variance, *around])
 
 
 def cross_validate(kriging: Kriging, split: Split) -> KrigingPrediction:
@@ -102,11 +109,11 @@ def cross_validate(kriging: Kriging, split: Split) -> KrigingPrediction:
         ranks = np.where(is_own, 0.0, np.where(is_hidden, 1 + distances, np.where(is_near, _AFTER + distances, np.inf)))
         ranked, inverse = nearest(ranks, counts.max())[0], dlauum(patch.whitening, lower=True)[0]
         for count, chosen in alike(counts):
-            for part in np.array_split(chosen, -(-len(chosen) * count**2 // 2**18)):
-                hidden, visible = ranked[part, :count], distances[part]
-                np.put_along_axis(visible, hidden, np.inf, axis=1)
-                near, apart = nearest(visible, min(WIDE, len(patch.rows) - count))
-                found[:, tests[part]] = _without(kriging, patch, inverse, hidden, near, apart)
+            hidden = np.sort(ranked[chosen, :count], axis=1)
+            # Tests of one large group or level hide the same rows, and so share one inverse.
+            for _, part in alike(codes_of(hidden)) if count > most else [(0, np.arange(len(chosen)))]:
+                lines, part = hidden[part[:1] if count > most else part], chosen[part]
+                found[:, tests[part]] = _without(kriging, patch, inverse, ranked[part, 0], lines, distances[part])
     return KrigingPrediction(*found)
 
 
