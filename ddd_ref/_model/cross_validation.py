@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._structure.nearby import codes_of
 from ..protocol import FloatArray, IntArray
 from .kernel import diagonal, distances_between
 from .kriging import WIDE, Kriging, KrigingPrediction, Patch, nearest
@@ -111,7 +110,9 @@ def cross_validate(kriging: Kriging, split: Split) -> KrigingPrediction:
         for count, chosen in alike(counts):
             hidden = np.sort(ranked[chosen, :count], axis=1)
             # Tests of one large group or level hide the same rows, and so share one inverse.
-            for _, part in alike(codes_of(hidden)) if count > most else [(0, np.arange(len(chosen)))]:
+            firsts = dict[bytes, int]()
+            kinds = [firsts.setdefault(line.tobytes(), k) for k, line in enumerate(hidden)] if count > most else []
+            for _, part in alike(np.array(kinds)) if kinds else [(0, np.arange(len(chosen)))]:
                 lines, part = hidden[part[:1] if count > most else part], chosen[part]
                 found[:, tests[part]] = _without(kriging, patch, inverse, ranked[part, 0], lines, distances[part])
     return KrigingPrediction(*found)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebvander
 
 from ..protocol import FloatArray
 
@@ -55,8 +56,9 @@ def blocks_of(features: FloatArray) -> list[FloatArray]:
     know of one feature, which near rows tell as well if there are only two.
     """
     (*shape, count), orders = features.shape, np.arange(1, _WAVES + 1)
-    curved = np.clip(features[..., : count * (2 < count <= _MOST_CURVES), None], 0, 1)
-    waves = np.cos(np.pi * curved * orders) * (np.sqrt(2 / count) / orders**2)  # as in a cubic spline
+    first = np.cos(np.pi * np.clip(features[..., : count * (2 < count <= _MOST_CURVES)], 0, 1))
+    # cos(kx) is the Chebyshev polynomial of order k in cos(x), which is far quicker. The sizes are a cubic spline's.
+    waves = np.multiply(chebvander(first, _WAVES)[..., 1:], np.sqrt(2 / count) / orders**2, order="C")
     return [np.ones((*shape, 1)), (features - 0.5) * np.sqrt(12 / count), waves.reshape(*shape, -1)]
 
 
@@ -112,11 +114,12 @@ class Kernel(NamedTuple):
 
     def factor(self, place: FloatArray, columns: FloatArray, known: FloatArray | None) -> FloatArray:
         """Return the lower Cholesky factor of the covariance matrix of some rows, with these ``known`` variances."""
+        from scipy.linalg.blas import dsyrk
         from scipy.spatial.distance import pdist, squareform
 
         matrix = squareform(self.covariance(np.minimum(pdist(place), _FAR)), checks=False)
         diagonal(matrix)[...] = self.covariance(np.zeros(1))
-        matrix += columns @ columns.T
+        matrix = dsyrk(1.0, columns.T, 1.0, matrix.T, trans=True, lower=True, overwrite_c=True)
         diagonal(matrix)[...] += self.nugget + (0.0 if known is None else known)
         return _cholesky(matrix)
 
@@ -136,12 +139,12 @@ def diagonal(matrices: FloatArray) -> FloatArray:
 
 
 def _cholesky(matrix: FloatArray) -> FloatArray:
-    """Return the lower factor. The diagonal is raised in place until there is one."""
+    """Return the lower factor, from the lower triangle. The diagonal is raised in place until there is one."""
     from scipy.linalg.lapack import dpotrf
 
     for attempt in range(8):
         diagonal(matrix)[...] *= 1 + JITTER * 100.0**attempt
-        factor, failed = dpotrf(matrix.T, lower=True)
+        factor, failed = dpotrf(matrix, lower=True)
         if not failed:
             return np.asarray(factor)
     raise FloatingPointError("a covariance matrix is not finite")
