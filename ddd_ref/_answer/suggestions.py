@@ -28,6 +28,7 @@ from .readings import Answer
 _SPARE = 3  # This many times the points are enough where up to two thirds of them would fail.
 _MOST_CANDIDATES = 20_000  # Among more, a random choice of so many holds points that are nearly as good.
 _FARTHEST = 100.0  # times the samples' range. No fit can judge a candidate beyond that.
+_WIDEST_BOX = 1e120  # times the samples' range. Not much farther, squared distances overflow.
 
 
 class Limits(NamedTuple):
@@ -111,6 +112,8 @@ def _unit_box(projection: Projection, layout: Layout, box: FloatArray) -> FloatA
     if projection.directions is not None:
         return None
     ends = layout.normalisation.unit(projection.rows(box.T)[:, : projection.dim]).T
+    if np.abs(ends[np.isfinite(ends)]).max(initial=0.0) > _WIDEST_BOX:
+        raise InputError(f"bounds reach over {_WIDEST_BOX:g} times the samples' range, so no point can be suggested")
     return np.nan_to_num(ends, nan=0.0)  # A bound that has no logarithm gives way to the samples' own.
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Collection, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
-from .._base.settings import FunctionSettings, TableSettings
+from .._base.settings import Automatic, FunctionSettings, TableSettings
 from .._base.text import printable
 from .._method.validating import MOST_SAMPLES
 from .._reading import ReadOptions
@@ -41,6 +41,7 @@ def _add_options(parser: argparse.ArgumentParser, title: str, kind: type, only: 
     for field in (field for field in dataclasses.fields(kind) if field.name in only or not only):
         about = field.metadata
         shown = {True: "yes", False: "no"}[field.default] if isinstance(field.default, bool) else field.default
+        shown = f"automatic, at most {shown}" if isinstance(shown, Automatic) else shown
         text = about["help"] + f" (default: {shown})" * (field.default is not None)
         how: dict[str, Any] = {"action": argparse.BooleanOptionalAction}
         if about["parse"] is not None:

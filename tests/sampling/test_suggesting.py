@@ -111,6 +111,12 @@ def test_bounds_may_be_narrower_than_the_table(rng):
     assert (len(np.unique(points, axis=0)), points.min() >= 0.2, points.max() <= 0.4) == (20, True, True)
 
 
+def test_bounds_that_would_overflow_are_refused(rng):
+    x = rng.random((200, 2))
+    with pytest.raises(ddd.InputError, match=r"bounds reach over .* times the samples' range"):
+        suggested(x, wave(x), bounds=[-1e200, 1e200])
+
+
 def test_a_longitude_without_bounds_keeps_to_the_samples_across_the_seam(rng):
     x = rng.random((200, 2))
     runs = pd.DataFrame({"lon": (170 + 20 * x[:, 0] + 180) % 360 - 180, "lat": x[:, 1]})
