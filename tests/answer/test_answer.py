@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import ddd_ref as ddd
-from brief import layout_of, outputs_of
+from brief import layout_of, outputs_of, slow
 from studies.awkward import grid, sphere
 from studies.calibration import run_case
 from studies.truths import FAMILIES, SHAPES, VERDICTS, draw_points
@@ -124,7 +124,7 @@ def test_the_map_finds_the_inputs_and_the_place_of_a_feature(rng):
     )
 
 
-@pytest.mark.parametrize("dim", [2, 5])
+@pytest.mark.parametrize("dim", [2, slow(5)])
 @pytest.mark.parametrize("shape", SHAPES)
 def test_queries_go_where_the_data_is(rng, shape, dim):
     points = draw_points(shape, rng, 5000, dim)

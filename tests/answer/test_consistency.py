@@ -58,7 +58,8 @@ def check_figures(part, noise, target, samples):
         assert target > noise.interval[0]
 
 
-@pytest.mark.parametrize("seed", [0, slow(1)])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [0, 1])
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_the_figures_of_a_random_table_agree(layout, seed):
     rng = np.random.default_rng([seed, list(LAYOUTS).index(layout)])

@@ -29,6 +29,7 @@ def samples_and_queries(run, folder):
     return x, values, lattice(np.tile([-1.0, 1.0], (dim, 1)) * run["query_half_width"], run["queries_per_axis"])
 
 
+@pytest.mark.slow
 def test_differences_and_rates(backend, needs, run, reference_data):
     points, values, queries = samples_and_queries(run, reference_data)
     needs(points.shape[1])

@@ -120,6 +120,7 @@ def test_a_budget_that_is_not_reached_is_not_rehearsed(monkeypatch):
 
 
 @pytest.mark.parametrize("kind", ["processes", "dask", "dask's executor"])
+@pytest.mark.slow
 def test_no_call_starts_after_one_has_failed(here, kind):
     if kind != "processes":
         pytest.importorskip("distributed")

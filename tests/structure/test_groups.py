@@ -92,7 +92,7 @@ def test_the_empty_land_between_two_fields_of_holes_does_not(rng):
     assert found.outputs[0].error_estimate < 0.5
 
 
-@pytest.mark.parametrize(("across", "along"), [(1, 1), (1, 2), (2, 0), (2, 1), (3, 1)])
+@pytest.mark.parametrize(("across", "along"), [(1, 1), slow(1, 2), slow(2, 0), slow(2, 1), slow(3, 1)])
 @pytest.mark.parametrize(("apart", "queries"), [(0, "sobol"), (3, "data")])
 @pytest.mark.parametrize("seed", [0, *map(slow, range(1, 6))])
 def test_an_outline_is_told_from_chance_gaps(across, along, apart, queries, seed):
@@ -147,6 +147,7 @@ def test_a_few_groups_do_not_lower_the_error(layout, count, seed):
 
 
 @pytest.mark.parametrize("shape", SHAPES)
+@pytest.mark.slow
 def test_a_plain_table_has_no_structure(shape):
     assert not any(plain_case(FAMILIES["tuning"], shape, 3, 1000, seed=0).values())
 
