@@ -42,13 +42,15 @@ def _confirmed(fitted: FittedOutput, rows: FloatArray, values: FloatArray, sigma
     expected = found.error if sigma is None else np.maximum(found.error, sigma[suspects])
     is_far = misses > np.maximum(_BEYOND_EXPECTED * expected, _BEYOND_OTHERS * worst)
     # At the rim of the table the model extrapolates, and may miss a steep rise by up to the range of the rows nearby.
-    samples = process.kriging.samples
+    # A plane that is its mean is extrapolated truly, so that part of the rise does not count.
+    samples, trend = process.kriging.samples, process.kriging.trend
     tree, place = process.kriging.patches.tree, process.kriging.kernel.coordinates(np.nan_to_num(features))
     for k in np.flatnonzero(is_far):
         around = tree.query(place[k], min(_AROUND, tree.n))[1]
         offsets = samples.features[around] - features[k]
         side = np.linalg.norm((offsets / (np.linalg.norm(offsets, axis=1, keepdims=True) + 1e-300)).mean(axis=0))
-        is_far[k] = side < _ONE_SIDED or misses[k] > process.spread * np.ptp(samples.values[around])
+        rise = np.ptp(samples.values[around] - (0.0 if trend.bent else trend(samples.features[around])))
+        is_far[k] = side < _ONE_SIDED or misses[k] > process.spread * rise
     carries = math.hypot(*misses[is_far]) / math.sqrt(len(values)) > process.error.estimate
     return suspects[is_far & carries]
 

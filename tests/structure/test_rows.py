@@ -138,6 +138,17 @@ def test_a_row_whose_neighbours_scatter_as_much_is_no_suspect():
     assert _clearly_apart(scores, np.full(4, 0.01), set_aside).tolist() == [0]
 
 
+@pytest.mark.parametrize("noise", [0.0, 1e-4])
+def test_a_slip_at_the_rim_of_a_plane_is_a_suspect(rng, noise):
+    """One column is a sum of others, as shares and ages are. The slip is less than the range of its neighbours."""
+    points = rng.standard_normal((200, 3))
+    values, rim = points @ [1, 2, -1] + noise * rng.standard_normal(200), int(points[:, 0].argmax())
+    values[rim] += 1
+    assert ddd.diagnose(points, values, trials=3, rng=0).outputs[0].suspects == [rim]
+    new = rng.standard_normal((50, 3))
+    np.testing.assert_allclose(ddd.fit(points, values, rng=0).predict(new), new @ [1, 2, -1], atol=1e-3)
+
+
 def test_a_row_at_the_edge_of_a_cluster_is_a_suspect_only_if_it_is_off(rng):
     points = draw_points("clusters", rng, 3000, 2)
     values, edge = FAMILIES["tuning"].smooth(points), int(points[:, 0].argmax())

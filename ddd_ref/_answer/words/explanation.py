@@ -70,8 +70,9 @@ def _in_all_inputs(answer: Answer) -> list[str]:
     words = ["A fitted trend stands for the other inputs."] * (others and bool(projection.trend.terms))
     given = " as given" * any(j in projection.coordinates.logged for j in projection.meshed)
     if answer.whole.error and answer.lead.error:
+        ratio = f"{answer.whole.error / answer.lead.error:.2g}"
         words.append(
-            f"In all inputs{given} the error would be {answer.whole.error / answer.lead.error:.2g} times as large."
+            f"In all inputs{given} the error would be {'about' if ratio == '1' else ratio + ' times'} as large."
         )
     return [" ".join(words)] if words else []
 
