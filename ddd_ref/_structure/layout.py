@@ -69,12 +69,6 @@ class Layout(NamedTuple):
         is_thin = (counts > 0) & (counts < min(_THIN_SHARE * counts.max(), first_level(len(self.inputs.continuous))))
         return np.flatnonzero(is_thin)[np.argsort(counts[is_thin], kind="stable")[:_MOST_THIN_CELLS]]
 
-    def of_outputs(self, columns: list[int]) -> "Layout":
-        repeats = self.replicates
-        if repeats is not None:
-            repeats = repeats._replace(deviation=repeats.deviation[columns], dependence=repeats.dependence[columns])
-        return self._replace(values=self.values[:, columns], replicates=repeats)
-
     def rows_at(self, unit: FloatArray, cells: IntArray | None) -> FloatArray:
         """Rows of the table's columns at these points of the unit cube, with the discrete values of these cells."""
         examples = np.zeros(1 if self.cells is None else self.cells.max() + 1, np.intp)
