@@ -23,6 +23,9 @@ class Calibration(NamedTuple):
     mixtures: FloatArray  # at each, a constant and the weights of the two local scales
     sizes: FloatArray  # the logarithm of the factor on that mixture
     widths: FloatArray  # half of the interval over the error
+    offset: float = 0.0  # the squared miss that an offset of its own gives a new group
+    within: float = 0.0  # Up to this kriging variance a point has none of that miss,
+    between: float = 1.0  # and from this one it has all.
 
     def factor(self, found: KrigingPrediction) -> FloatArray:
         """Return the expected squared miss over the kriging variance."""
@@ -35,7 +38,8 @@ class Calibration(NamedTuple):
         # No row has tested the part of the variance far beyond the last knot, so there the kernel's word stands.
         untested = found.variance - _TESTED * np.exp(self.knots[-1])
         width = np.interp(np.log(found.variance), self.knots, self.widths)
-        return np.maximum(found.variance * self.factor(found), untested), width
+        offset = self.offset * np.interp(found.variance, [self.within, self.between], [0.0, 1.0])
+        return np.maximum(found.variance * self.factor(found), np.maximum(untested, offset)), width
 
 
 def _at_knot(found: KrigingPrediction, misses: FloatArray, weights: FloatArray) -> tuple[FloatArray, float, float]:
@@ -63,5 +67,5 @@ def calibrate(found: KrigingPrediction, misses: FloatArray) -> Calibration:
     apart = np.abs(logs - knots[:, None])
     bandwidths = np.sort(apart, axis=1)[:, min(_FEWEST_TESTS, len(logs) - 1), None].clip(_BANDWIDTH)
     windows = np.exp(-((apart / bandwidths) ** 2))
-    parts = zip(*(_at_knot(found, misses, window / window.sum()) for window in windows), strict=True)
-    return Calibration(knots, *map(np.array, parts))
+    mixtures, sizes, widths = zip(*(_at_knot(found, misses, window / window.sum()) for window in windows), strict=True)
+    return Calibration(knots, np.array(mixtures), np.array(sizes), np.array(widths))

@@ -14,6 +14,7 @@ from ..protocol import BoolArray, FloatArray, IntArray
 from .calibration import Calibration, calibrate
 from .cross_validation import NORMAL_90, Estimate, Split, cross_validate, matching_split, on_levels, pooled
 from .kriging import WHOLE_ROWS, WIDE, Kriging, KrigingPrediction, Samples
+from .offsets import between_groups, with_offset
 from .selection import Selection, select
 from .spline import spline_if_better
 from .trend.terms import NO_TREND
@@ -167,12 +168,16 @@ def fit_process(
         samples = samples._replace(scatter=scatter + known, known=known)
     dim = count if continuous is None else continuous
     selection = select(samples, groups is None and dim == count, seed, check)
-    kriging = spline_if_better(Kriging(selection.kernel_fit.kernel, selection.mean, samples), dim)
-    check()
-
+    kriging = Kriging(selection.kernel_fit.kernel, selection.mean, samples)
     rows, probes = kriging.patches.bunched(_LEFT_OUT, _PROBES, rng), features[rng.choice(size, _PROBES)]
     probes[:, :dim] = even_probes(_PROBES, dim, rng)
     probes = feasible(probes)
+    inside = probes[in_sampled_area(features[:, :dim], probes[:, :dim])] if dim <= AREA_INPUTS else probes[:0]
+    kriging, offset = spline_if_better(kriging, dim), 0.0
+    if groups is not None and len(inside):
+        kriging, offset = between_groups(kriging, inside)
+    check()
+
     grouped, matched = rows[: _GROUP_TESTS * (groups is not None)], matching_split(kriging, probes)
     radii = np.concatenate([np.zeros(len(rows)), np.full(len(grouped), 1e-300), matched.radii])
     levels = np.append(np.full(len(rows) + len(grouped), -1), on_levels(features[:, :dim], _PROBES))
@@ -182,9 +187,10 @@ def fit_process(
     left_out = LeaveOneOut(rows, KrigingPrediction(*(part[: len(rows)] for part in found)), misses[: len(rows)])
 
     reach = found.gap[: len(rows) + len(grouped)].max()
-    if dim <= AREA_INPUTS:
-        inside = probes[in_sampled_area(features[:, :dim], probes[:, :dim])]
-        reach = np.linalg.norm(inside - features[matching_split(kriging, inside).rows], axis=1).max(initial=reach)
+    reach = np.linalg.norm(inside - features[matching_split(kriging, inside).rows], axis=1).max(initial=reach)
+    calibration = calibrate(found, selection.optimism * misses)
+    if offset:
+        calibration = with_offset(calibration, offset, left_out.prediction.variance, kriging.assess(inside).variance)
     squares = (selection.optimism * left_out.misses) ** 2
     squares += np.mean(scatter)
     return GaussianProcess(
@@ -192,7 +198,7 @@ def fit_process(
         spread,
         selection,
         kriging,
-        calibrate(found, selection.optimism * misses),
+        calibration,
         float(reach) * (1 + 1e-6) + 1e-12,
         left_out,
         float(np.sqrt(np.mean(misses[len(rows) :][: len(grouped)] ** 2))) if len(grouped) else None,

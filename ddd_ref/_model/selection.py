@@ -40,6 +40,9 @@ _SELECTION = 3.0  # A term that was picked among many fits as much noise as this
 _HOPELESS = 1.2  # A trend that misses by this many times more than the kernel alone is not tried as the mean.
 _TREND_GAIN = 0.03  # in log likelihood per row. A trend gains so much from the rows outside a batch alone.
 _SPARSE = 15  # terms for each feature. A trend with more swings in the gaps, so it has to be clearly better.
+_AMONG_GROUPS = (
+    5  # terms for each feature. With more, and more than the groups, a trend may just pass through them all.
+)
 READABLE = 3  # A mesh in so few inputs is resolved nearly as soon as one in directions, and people can read it.
 # Set on the tuning family of studies/coordinates.py.
 _AS_GOOD, _CLEARLY_BETTER = 1.1, 0.7  # the error along directions, over that in all inputs
@@ -273,7 +276,9 @@ def select(samples: Samples, seeks_directions: bool, seed: int, check: Callable[
     trend_fit = fit_trend(
         samples.features[some], samples.values[some], None if samples.groups is None else samples.groups[some]
     )
-    if len(rows) < _FEWEST_ROWS or _is_exact(trend_fit.trend, samples):
+    most = np.inf if samples.groups is None else max(len(np.unique(samples.groups[some])), _AMONG_GROUPS * count)
+    may_be_mean = len(trend_fit.trend.terms) <= most
+    if len(rows) < _FEWEST_ROWS or (may_be_mean and _is_exact(trend_fit.trend, samples)):
         kernel = first_kernel(count)
         kernel = kernel._replace(variances=kernel.variances * (trend_fit.error**2 + 1e-40))
         return Selection(KernelFit(kernel, 0.0, 0.0, 1.0, 0.0), trend_fit.trend, trend_fit, None, 1.0)
@@ -292,7 +297,7 @@ def select(samples: Samples, seeks_directions: bool, seed: int, check: Callable[
         # The likelihood is ruled by the rows within a group, and may favour a kernel that swings wildly between them.
         is_wild = _group_miss(fit, some_groups) > max(_WILD * _group_miss(apart, some_groups), 1.0)
         fit = apart if is_wild else min(fit, apart, key=search.score)
-    best, directions = _with_trend(search, trend_fit, samples, fit) or _Candidate(fit), None
+    best, directions = (may_be_mean and _with_trend(search, trend_fit, samples, fit)) or _Candidate(fit), None
     if seeks_directions:
         best, directions = _with_directions(search, best, trend_fit, searched.values, seed)
     numbers = best.fit.freedom * min(len(rows) / search.rows.size, 1.0) + best.numbers
