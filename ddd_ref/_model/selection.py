@@ -10,7 +10,6 @@ from .._base.seeds import stream
 from .._structure.cells import Cells
 from .._structure.nearby import codes_of, means_by, tree_of
 from ..protocol import FloatArray, IntArray
-from .cross_validation import Split, cross_validate
 from .directions import Directions, find_directions
 from .kernel import NUGGET, Kernel, distances_between, warped
 from .kriging import FEW_AXES, WHOLE_ROWS, Kriging, Samples, effective_axes
@@ -33,7 +32,6 @@ _MOST_WARPED = 20  # features
 _MOST_PAIRED = 12  # features
 _LITTLE_LEFT = 0.6  # of the trend's residuals. A kernel that leaves more may have missed fine structure.
 _THIN, _UNRELATED, _ALONG = 0.3, 20.0, 3.0  # Across groups so thin, a start has so many lengths to their spacing.
-_WILD = 1.3  # times the miss of left-out groups under that kernel
 _MOST_TURNS = 3
 _WORTH_A_TURN = 0.04  # The gain in log likelihood per row after which another is tried. Half of it keeps a turn.
 _SELECTION = 3.0  # A term that was picked among many fits as much noise as this many further parameters would.
@@ -246,14 +244,6 @@ def _with_directions(
     return min(best, own, key=lambda candidate: search.score(candidate.fit) + candidate.numbers / seen), found
 
 
-def _group_miss(fit: KernelFit, samples: Samples) -> float:
-    """Return the root mean square miss of some rows whose groups are left out, among the first rows."""
-    own = Samples(*(None if part is None else part[:_ONE_BATCH] for part in samples))  # type: ignore[arg-type]
-    rows = np.arange(len(own.values))[:: _ONE_BATCH // 50]
-    found = cross_validate(Kriging(fit.kernel, NO_TREND, own), Split(rows, np.full(len(rows), 1e-300)))
-    return float(np.sqrt(np.mean((found.values - own.values[rows]) ** 2)))
-
-
 def _without_dither(best: _Candidate) -> KernelFit:
     """A nugget that is hardly more than the dither shows no noise."""
     variances = best.fit.kernel.variances.copy()
@@ -293,10 +283,7 @@ def select(samples: Samples, seeks_directions: bool, seed: int, check: Callable[
         search = min(search, _Search(searched, rough, rng, check), key=lambda own: own.plain.error)
     fit = search.turned(search.plain, searched.values)
     if groups is not None:
-        apart, some_groups = search.apart(groups[rows], searched.values), searched._replace(groups=groups[rows])
-        # The likelihood is ruled by the rows within a group, and may favour a kernel that swings wildly between them.
-        is_wild = _group_miss(fit, some_groups) > max(_WILD * _group_miss(apart, some_groups), 1.0)
-        fit = apart if is_wild else min(fit, apart, key=search.score)
+        fit = min(fit, search.apart(groups[rows], searched.values), key=search.score)
     best, directions = (may_be_mean and _with_trend(search, trend_fit, samples, fit)) or _Candidate(fit), None
     if seeks_directions:
         best, directions = _with_directions(search, best, trend_fit, searched.values, seed)
