@@ -11,6 +11,10 @@ def slow(*case):
     return pytest.param(*case, marks=pytest.mark.slow)
 
 
+def rms(numbers):
+    return float(np.sqrt(np.mean(np.square(numbers))))
+
+
 def outputs_of(points, values, **options):
     return ddd.diagnose(points, values, **{"trials": 2, "query_count": 64, "rng": 0} | options).outputs
 

@@ -109,13 +109,19 @@ def cross_validate(kriging: Kriging, split: Split) -> KrigingPrediction:
         ranked, inverse = nearest(ranks, counts.max())[0], dlauum(patch.whitening, lower=True)[0]
         for count, chosen in alike(counts):
             hidden = np.sort(ranked[chosen, :count], axis=1)
-            # Tests of one large group or level hide the same rows, and so share one inverse.
+            # Tests of one large group or level hide the same rows, and so share one inverse. codes_of is slow on these.
             firsts = dict[bytes, int]()
             kinds = [firsts.setdefault(line.tobytes(), k) for k, line in enumerate(hidden)] if count > most else []
             for _, part in alike(np.array(kinds)) if kinds else [(0, np.arange(len(chosen)))]:
                 lines, part = hidden[part[:1] if count > most else part], chosen[part]
                 found[:, tests[part]] = _without(kriging, patch, inverse, ranked[part, 0], lines, distances[part])
     return KrigingPrediction(*found)
+
+
+def residuals_of(kriging: Kriging, split: Split) -> tuple[FloatArray, FloatArray]:
+    """Return the left-out residuals of the split's rows, and their kriging variances."""
+    found = cross_validate(kriging, split)
+    return found.values - kriging.samples.values[split.rows], found.variance
 
 
 def pooled(squares: FloatArray, groups: IntArray | None) -> Estimate:

@@ -38,9 +38,8 @@ _SELECTION = 3.0  # A term that was picked among many fits as much noise as this
 _HOPELESS = 1.2  # A trend that misses by this many times more than the kernel alone is not tried as the mean.
 _TREND_GAIN = 0.03  # in log likelihood per row. A trend gains so much from the rows outside a batch alone.
 _SPARSE = 15  # terms for each feature. A trend with more swings in the gaps, so it has to be clearly better.
-_AMONG_GROUPS = (
-    5  # terms for each feature. With more, and more than the groups, a trend may just pass through them all.
-)
+# A trend with more terms than this for each feature, and more than there are groups, may just pass through them all.
+_AMONG_GROUPS = 5
 READABLE = 3  # A mesh in so few inputs is resolved nearly as soon as one in directions, and people can read it.
 # Set on the tuning family of studies/coordinates.py.
 _AS_GOOD, _CLEARLY_BETTER = 1.1, 0.7  # the error along directions, over that in all inputs

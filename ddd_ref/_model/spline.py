@@ -9,7 +9,7 @@ import numpy as np
 
 from .._structure.nearby import some_rows, tree_of
 from ..protocol import FloatArray
-from .cross_validation import Split, cross_validate, on_levels
+from .cross_validation import Split, on_levels, residuals_of
 from .kernel import Kernel
 from .kriging import Kriging
 from .trend.terms import NO_TREND
@@ -22,12 +22,6 @@ _EVEN = 0.75  # the volumes' mean over their root mean square. Random rows give 
 _CLEARLY_BETTER = np.array([0.5, 0.25])  # in the root mean square, or in the geometric mean
 _LEVEL_TESTS = 400  # Leaving out a whole level is costly.
 _NEIGHBOURS = 3  # whose distances tell the volume that a row stands for
-
-
-def _left_out(kriging: Kriging, split: Split) -> tuple[FloatArray, FloatArray]:
-    """Return the residuals of the split's rows, and their kriging variances."""
-    found = cross_validate(kriging, split)
-    return found.values - kriging.samples.values[split.rows], found.variance
 
 
 def _sizes(misses: FloatArray, volumes: FloatArray) -> FloatArray:
@@ -45,12 +39,12 @@ def spline_if_better(kriging: Kriging, continuous: int) -> Kriging:
     rows = some_rows(size, _LEVEL_TESTS if has_levels else size, rng := np.random.default_rng(0))
     split = Split(rows, np.zeros(len(rows)), rng.permutation(levels[: len(rows)]))
     gaps = tree_of(samples.features).query(samples.features[rows], _NEIGHBOURS + 1)[0][:, 1:].mean(axis=1)
-    volumes, own = gaps**count + 1e-300, _left_out(kriging, split)[0]
+    volumes, own = gaps**count + 1e-300, residuals_of(kriging, split)[0]
     is_even = not has_levels and volumes.mean() > _EVEN * np.sqrt(np.mean(volumes**2))
     if is_even and np.sqrt(np.mean(own**2)) <= _HEAVY_TAILS * _sizes(own, volumes)[1]:
         return kriging
     kernel = Kernel(np.zeros(count), None, np.full(count, _SCALE), _VARIANCES)
-    misses, variance = _left_out(Kriging(kernel, NO_TREND, samples), split)
+    misses, variance = residuals_of(Kriging(kernel, NO_TREND, samples), split)
     ratios = _sizes(misses, volumes) / _sizes(own, volumes)
     if ratios[0] >= 1 or (ratios >= _CLEARLY_BETTER).all():
         return kriging

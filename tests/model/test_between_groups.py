@@ -4,12 +4,8 @@ import numpy as np
 import pytest
 
 import ddd_ref as ddd
-from brief import slow
+from brief import rms, slow
 from studies.layouts import LAYOUTS
-
-
-def rms(numbers):
-    return float(np.sqrt(np.mean(np.square(numbers))))
 
 
 def sampled(layout, count, seed):

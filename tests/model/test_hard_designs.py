@@ -6,11 +6,7 @@ from scipy.interpolate import LinearNDInterpolator, RegularGridInterpolator
 from scipy.optimize import minimize
 
 import ddd_ref as ddd
-from brief import output_of
-
-
-def rms(numbers):
-    return float(np.sqrt(np.mean(np.square(numbers))))
+from brief import output_of, rms
 
 
 def coverage(found, truth):
