@@ -15,7 +15,7 @@ from .._views.region import RegionProbes
 from .._views.scales import Scale
 from ..protocol import BoolArray, FloatArray, InputError
 from .grids import RectangularGrid
-from .uncertainty import FEWEST_PROBES, Misses, as_groups_show, misses_of, noise_at
+from .uncertainty import FEWEST_PROBES, Misses, misses_of, noise_at
 
 VERDICTS = ("resolved", "partial", "unresolved", "inconclusive")
 # A part falls short if its rate is this low, which a kink's is not, or if even the model misses by this share of the
@@ -192,7 +192,6 @@ def region_errors(
     if simplices is not None and np.count_nonzero(simplices.inside) >= min(FEWEST_PROBES, len(rows)):
         seen = expected if reduction is None else reduction.without_trend(expected, rows, probes.are_completed)
         misses, inside = misses_of(seen, simplices, lead.view.layout.values[:, lead.column]), simplices.inside
-        misses = as_groups_show(lead, model, misses, inside)
         if not probes.follow_rows:  # Beside a jump the interpolant meets less of the scatter than the model does.
             least = noise_at(model, root_mean_square(misses.errors[inside])).estimate
         linear = judge._replace(least=least)(misses, expected.values, inside)

@@ -23,8 +23,6 @@ from .._views.measuring import Measurement
 from ..protocol import BoolArray, FloatArray
 
 FEWEST_PROBES = 8
-# At the first rate the error is at least so much of that of left-out groups, and up to the second at most so much.
-_SLOW_RATES, _OWN_SHARE, _MOST_SHARE = (0.3, 0.7), 0.7, 1.3
 _ELSEWHERE = 0.5  # If the model expects less than this share of the noise at the probes, that noise is not theirs.
 _FAR_ELSEWHERE = 0.2  # The same where the kernel gains nothing on the trend, as it may not among rows at a jump.
 # Beyond chance, the distance and the fit's own error are off by up to these factors nine times in ten.
@@ -93,23 +91,6 @@ def misses_of(expected: Assessment, simplices: Simplices, values: FloatArray) ->
     return Misses(np.abs(linear - believed), errors)
 
 
-def as_groups_show(measurement: Measurement, model: OutputModel, misses: Misses, chosen: BoolArray) -> Misses:
-    """Return the misses, held to what left-out groups show. At a rate near 0 the error hardly depends on the gap.
-
-    No smooth model foresees a new group's own offset. It may state too little of it, or swing between the groups.
-    """
-    directions, rate, process = measurement.directions, measurement.rates.rate, model.surrogate.process
-    if measurement.view.groups is None or directions is None or rate is None or rate >= _SLOW_RATES[1]:
-        return misses
-    if not directions.group_error > 0 or not (size := root_mean_square(misses.sizes[chosen])):
-        return misses
-    offsets = min(directions.group_error, math.sqrt(2) * process.spread * (process.group_error or math.inf))
-    least = offsets * float(np.interp(rate, _SLOW_RATES, (_OWN_SHARE, 0.0)))
-    if size < least:
-        return misses._replace(errors=np.hypot(misses.errors, least * math.sqrt(1 - (size / least) ** 2)))
-    return Misses(*(part * min(_MOST_SHARE * directions.group_error / size, 1.0) for part in misses))
-
-
 def uncertainty_of(
     measurement: Measurement, model: OutputModel, reduction: Reduction | None, target: Target | None, threads: int
 ) -> Uncertainty:
@@ -122,8 +103,7 @@ def uncertainty_of(
     with one_blas_thread():
         whole = model.surrogate.assess(rows, threads)
     expected = whole if reduction is None else reduction.without_trend(whole, rows, True)
-    misses = misses_of(expected, probes.simplices, layout.values[:, measurement.column])
-    distances, errors = misses = as_groups_show(measurement, model, misses, regular)
+    distances, errors = misses = misses_of(expected, probes.simplices, layout.values[:, measurement.column])
     if reduction is None or not reduction.borrows_inputs:
         noise = noise_at(model, root_mean_square(errors[regular]))
 

@@ -23,9 +23,6 @@ class Calibration(NamedTuple):
     mixtures: FloatArray  # at each, a constant and the weights of the two local scales
     sizes: FloatArray  # the logarithm of the factor on that mixture
     widths: FloatArray  # half of the interval over the error
-    offset: float = 0.0  # the squared miss that an offset of its own gives a new group
-    within: float = 0.0  # Up to this kriging variance a point has none of that miss,
-    between: float = 1.0  # and from this one it has all.
 
     def factor(self, found: KrigingPrediction) -> FloatArray:
         """Return the expected squared miss over the kriging variance."""
@@ -38,8 +35,7 @@ class Calibration(NamedTuple):
         # No row has tested the part of the variance far beyond the last knot, so there the kernel's word stands.
         untested = found.variance - _TESTED * np.exp(self.knots[-1])
         width = np.interp(np.log(found.variance), self.knots, self.widths)
-        offset = self.offset * np.interp(found.variance, [self.within, self.between], [0.0, 1.0])
-        return np.maximum(found.variance * self.factor(found), np.maximum(untested, offset)), width
+        return np.maximum(found.variance * self.factor(found), untested), width
 
 
 def _at_knot(found: KrigingPrediction, misses: FloatArray, weights: FloatArray) -> tuple[FloatArray, float, float]:

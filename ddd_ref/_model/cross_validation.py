@@ -17,6 +17,7 @@ _MOST_HIDDEN, _MOST_HIDDEN_SHARE = 64, 0.25  # rows of a patch, and of the table
 _LEAST_VISIBLE = 8  # rows
 _MOST_LEVELS, _ROWS_AT_A_LEVEL, _SURVEYED_ROWS = 48, 3, 4001
 _AFTER = 1000.0  # more than any distance
+GROUP_TESTS = 128  # rows that are left out with their groups
 NORMAL_90 = 1.645  # the 95th percentile of the normal distribution
 
 

@@ -1,15 +1,16 @@
-"""The covariance function: a sum of Matérn kernels of three orders, a nugget, and a few columns."""
+"""The covariance function: a sum of Matérn kernels of three orders, a nugget, a few columns and groups' offsets."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
-from ..protocol import FloatArray
+from ..protocol import FloatArray, IntArray
 
 # Each kernel is exp(-r) times a polynomial in r. These are the orders 1/2, 3/2 and 9/2, lowest power first.
 MATERN = np.array([[1, 0, 0, 0, 0], [1, 1, 0, 0, 0], [1, 1, 3 / 7, 2 / 21, 1 / 105]])
 NUGGET = len(MATERN)  # Its place among the variances. Those of the blocks of columns follow.
+OFFSET = NUGGET + 4  # Last comes the variance of an offset for each group, if there is one.
 _WAVES, _MOST_CURVES = 8, 20  # cosines in a curve, and features that get one
 JITTER = 1e-13  # The share of the diagonal that is added to it, against rounding.
 _BLOCK = 2**13  # rows that are warped at once, which bounds the memory
@@ -75,6 +76,10 @@ class Kernel(NamedTuple):
         return float(self.variances[NUGGET])
 
     @property
+    def offset(self) -> float:
+        return float(self.variances[OFFSET:].sum())
+
+    @property
     def sill(self) -> float:
         return float(self.variances[:NUGGET].sum())
 
@@ -92,13 +97,13 @@ class Kernel(NamedTuple):
 
     def columns(self, features: FloatArray) -> FloatArray:
         """Return the columns whose products are the rest of the covariance."""
-        weighted = zip(blocks_of(features), np.sqrt(self.variances[NUGGET + 1 :]), strict=True)
+        weighted = zip(blocks_of(features), np.sqrt(self.variances[NUGGET + 1 : OFFSET]), strict=True)
         return np.concatenate([block * size for block, size in weighted], axis=-1)
 
     def columns_gradient(self, features: FloatArray, coefficients: FloatArray) -> FloatArray:
         """Return the gradient of the columns' sum, with a row of ``coefficients`` for each point."""
         (size, count), orders = features.shape, np.arange(1, _WAVES + 1)
-        _, plane, curve = np.sqrt(self.variances[NUGGET + 1 :])
+        _, plane, curve = np.sqrt(self.variances[NUGGET + 1 : OFFSET])
         gradient = coefficients[:, 1 : 1 + count] * plane * np.sqrt(12 / count)
         if (waves := coefficients[:, 1 + count :]).size:
             slopes = np.sin(np.pi * features.clip(0, 1)[..., None] * orders) * (np.pi * np.sqrt(2 / count) / orders)
@@ -112,13 +117,17 @@ class Kernel(NamedTuple):
         covariance *= polynomial(self.variances[:NUGGET] @ MATERN, distances)
         return covariance
 
-    def factor(self, place: FloatArray, columns: FloatArray, known: FloatArray | None) -> FloatArray:
+    def factor(
+        self, place: FloatArray, columns: FloatArray, known: FloatArray | None, groups: IntArray | None
+    ) -> FloatArray:
         """Return the lower Cholesky factor of the covariance matrix of some rows, with these ``known`` variances."""
         from scipy.linalg.blas import dsyrk
         from scipy.spatial.distance import pdist, squareform
 
         matrix = squareform(self.covariance(np.minimum(pdist(place), _FAR)), checks=False)
         diagonal(matrix)[...] = self.covariance(np.zeros(1))
+        if groups is not None and self.offset:
+            matrix += self.offset * (groups[:, None] == groups)
         matrix = dsyrk(1.0, columns.T, 1.0, matrix.T, trans=True, lower=True, overwrite_c=True)
         diagonal(matrix)[...] += self.nugget + (0.0 if known is None else known)
         return _cholesky(matrix)

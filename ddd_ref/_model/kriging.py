@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._base.threads import on_threads
+from .._structure.nearby import tree_of
 from ..protocol import FloatArray, IntArray
 from .kernel import JITTER, Kernel, distances_between, warp_slopes, whitening_of
+from .offsets import membership
 from .patches import MANY_PATCHES, Patches
 from .trend.terms import Trend
 
@@ -21,6 +23,7 @@ _KEPT_FLOATS = 2**23  # of the patches' factors. Beyond these, a factor is compu
 # The weights of a smooth output are large and cancel, so a value is rounded to about 1e-9 of the spread. That would
 # ruin an optimiser's finite differences, so a call with so few points is summed in extended precision.
 _FEW_POINTS = 32
+_NUDGE = 1e-7  # the step of the central differences that give the slope of a point's share in a group
 _THREADED = 2**19  # covariances
 WHOLE_ROWS = 800  # A table of no more rows, or twice as many in many axes, is solved whole.
 FEW_AXES = 3  # In so few, a hundred neighbours hold nearly all that a table knows about a point.
@@ -47,8 +50,10 @@ class Samples(NamedTuple):
     known: FloatArray | None = None  # the known error variance of each value
 
     def take(self, rows: IntArray | slice) -> "Samples":
-        """Return these rows, without their groups and scatter."""
-        return Samples(self.features[rows], self.values[rows], known=None if self.known is None else self.known[rows])
+        """Return these rows, without their scatter."""
+        groups = None if self.groups is None else self.groups[rows]
+        known = None if self.known is None else self.known[rows]
+        return Samples(self.features[rows], self.values[rows], groups, known=known)
 
 
 class Patch(NamedTuple):
@@ -102,6 +107,10 @@ class Kriging:
         kept = sizes > 1e-10 * sizes[0]
         return axes[kept].T / sizes[kept] * np.linalg.norm(self.samples.values - self.trend(features))
 
+    @functools.cached_property
+    def _tree(self) -> Any:
+        return tree_of(self.samples.features)
+
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_solved": {}, "_kept": 0}
 
@@ -113,11 +122,13 @@ class Kriging:
         """Solve a patch for each line of rows, as in Algorithm 2.1 of Rasmussen and Williams (2006)."""
         from scipy.linalg.lapack import dpotrs
 
-        features, known = self.samples.features.take(rows.ravel(), axis=0), self.samples.known
+        features = self.samples.features.take(rows.ravel(), axis=0)
+        known, groups = self.samples.known, self.samples.groups
         residuals = self.samples.values[rows] - self.trend(features).reshape(rows.shape)
         all_columns = self._columns(features).reshape(*rows.shape, -1)
         for own, place, columns, values in zip(rows, self.place[rows], all_columns, residuals, strict=True):
-            factor = self.kernel.factor(place, columns, None if known is None else known[own])
+            labels = None if groups is None else groups[own]
+            factor = self.kernel.factor(place, columns, None if known is None else known[own], labels)
             weights = dpotrs(factor, values, lower=True)[0]
             whitening = whitening_of(factor) if whitened else _NOTHING
             precisions = np.einsum("ij,ij->j", whitening, whitening)
@@ -173,8 +184,19 @@ class Kriging:
         total[0] += self.trend(features)
         return total
 
-    def _values(self, patch: Patch, _: FloatArray, columns: FloatArray, distances: FloatArray) -> FloatArray:
-        return self.kernel.covariance(distances) @ patch.weights + columns @ patch.coefficients
+    def _offsets(self, patch: Patch, features: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the covariances of the points' offsets with the patch's rows, and their variances."""
+        assert self.samples.groups is not None
+        groups, shares = membership(self._tree, self.samples.groups, features)
+        covariance = np.einsum("qk,qkr->qr", shares, groups[..., None] == self.samples.groups[patch.rows])
+        known = np.einsum("qk,qkl,ql->q", shares, groups[..., None] == groups[:, None], shares)
+        return self.kernel.offset * covariance, self.kernel.offset * (known + (1 - shares.sum(axis=1)) ** 2)
+
+    def _values(self, patch: Patch, features: FloatArray, columns: FloatArray, distances: FloatArray) -> FloatArray:
+        covariance = self.kernel.covariance(distances)
+        if self.kernel.offset:
+            covariance += self._offsets(patch, features)[0]
+        return covariance @ patch.weights + columns @ patch.coefficients
 
     def predict(self, features: FloatArray, threads: int = 1) -> FloatArray:
         return self._blended(features, self._values, 1, threads)[0] if len(features) else np.empty(0)
@@ -184,26 +206,34 @@ class Kriging:
         kernel, place, columns = self.kernel, self.kernel.coordinates(features), self._columns(features)
         parts, step = list(self.patches.weights(place, sloped=True)), max(_BLOCK // self.patches.size, 128)
         by_place, coefficients, of_trend = np.zeros(place.shape), np.zeros(columns.shape), self.trend.coefficients
+        of_offsets = np.zeros(features.shape)
         for patch, (_, points, shares) in zip(self.solved([part[0] for part in parts], False), parts, strict=True):
             rows = self.place[patch.rows]
             for at, weights in ((points[i : i + step], shares[i : i + step]) for i in range(0, len(points), step)):
                 distances = distances_between(place[at], rows)
                 pulls = 2 * kernel.slope(distances, np.exp(-distances)) * patch.weights
                 own = pulls.sum(axis=1, keepdims=True) * (place[at] - rows[0]) - pulls @ (rows - rows[0])
-                values = self._values(patch, _NOTHING, columns[at], distances)
+                values = self._values(patch, features[at], columns[at], distances)
                 by_place[at] += weights[:, :1] * own + weights[:, 1:] * values[:, None]
                 coefficients[at] += weights[:, :1] * patch.coefficients
+                for j, nudge in enumerate(_NUDGE * np.eye(features.shape[1]) if kernel.offset else ()):
+                    above, below = (self._offsets(patch, features[at] + side)[0] for side in (nudge, -nudge))
+                    of_offsets[at, j] += weights[:, 0] * ((above - below) @ patch.weights) / (2 * _NUDGE)
         if self._mixing is not None:  # The one patch has fitted the trend again.
             coefficients, refitted = np.hsplit(coefficients, [-self._mixing.shape[1]])
             of_trend = of_trend + self._mixing @ refitted[0]
-        gradient = by_place @ kernel.projection.T * warp_slopes(features, kernel.warps)
+        gradient = by_place @ kernel.projection.T * warp_slopes(features, kernel.warps) + of_offsets
         return gradient + kernel.columns_gradient(features, coefficients) + self.trend.gradient(features, of_trend)
 
     def _prediction(self, patch: Patch, features: FloatArray, columns: FloatArray, distances: FloatArray) -> FloatArray:
         covariance = self.kernel.covariance(distances)
+        prior = self.kernel.sill + np.einsum("qc,qc->q", columns, columns)
+        if self.kernel.offset:
+            shared, own = self._offsets(patch, features)
+            covariance, prior = covariance + shared, prior + own
         values = covariance @ patch.weights + columns @ patch.coefficients
         covariance += columns @ patch.columns.T
-        explained, prior = covariance @ patch.whitening.T, self.kernel.sill + np.einsum("qc,qc->q", columns, columns)
+        explained = covariance @ patch.whitening.T
         variance = np.maximum(prior - np.einsum("qr,qr->q", explained, explained), 0.0)
         variance += self.kernel.nugget + JITTER * prior
         near, apart = nearest(distances, WIDE)

@@ -9,11 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..protocol import BoolArray, FloatArray
+from ..protocol import BoolArray, FloatArray, IntArray
 from .kernel import (
     JITTER,
     MATERN,
     NUGGET,
+    OFFSET,
     Kernel,
     blocks_of,
     diagonal,
@@ -38,12 +39,14 @@ _STARTS = [  # the variances, and the factor on the scales
     *(([0.3, 0.3, 0.3, 0.3, 0.1, 0.1, 0.1], factor) for factor in (1, 4)),
     ([1, 0.03, 0.03, 0.03, 0.1, 0.1, 0.1], 1),
 ]
+_OFFSETS = (1e-5, 1e-2)  # the variances of the groups' offsets that each start is tried with
 
 
 class Batches(NamedTuple):
     features: FloatArray  # (batches, rows, features)
     values: FloatArray  # (batches, rows)
     known: FloatArray | None = None  # the known error variance of each value
+    groups: IntArray | None = None
 
 
 class Prior(NamedTuple):
@@ -77,8 +80,8 @@ class _Likelihood:
         from scipy.linalg.lapack import dpotrs
 
         self.batches, self.place = batches, kernel.coordinates(batches.features)
-        known = itertools.repeat(None) if batches.known is None else batches.known
-        self.factors = list(map(kernel.factor, self.place, kernel.columns(batches.features), known))
+        known, groups = (itertools.repeat(None) if own is None else own for own in (batches.known, batches.groups))
+        self.factors = list(map(kernel.factor, self.place, kernel.columns(batches.features), known, groups))
         solved = np.array([dpotrs(*pair, lower=True)[0] for pair in zip(self.factors, batches.values, strict=True)])
         self.misfit = max(float((solved * batches.values).mean()), 1e-100)
         self.size = self.misfit if batches.known is None else 1.0
@@ -105,9 +108,14 @@ class _Likelihood:
         mix, trace = MATERN * kernel.variances[:NUGGET, None], diagonal(weights).sum()
         gradient = [mix @ sums + JITTER * trace * mix[:, 0], [kernel.nugget * trace]]
         moves = [np.concatenate(pushes, axis=-1) @ mix.T, kernel.nugget * solved]
-        for columns, variance in zip(blocks_of(self.batches.features), kernel.variances[NUGGET + 1 :], strict=True):
+        blocks = blocks_of(self.batches.features)
+        for columns, variance in zip(blocks, kernel.variances[NUGGET + 1 : OFFSET], strict=True):
             gradient.append([variance * (np.vdot(columns, weights @ columns) + JITTER * trace)])
             moves.append(variance * (columns @ (columns.swapaxes(1, 2) @ solved)))
+        if (groups := self.batches.groups) is not None and kernel.offset:
+            shared = kernel.offset * (groups[:, None] == groups[..., None])
+            gradient.append([np.vdot(weights, shared)])
+            moves.append(shared @ solved)
 
         slope = kernel.slope(distances, decay)
         weights *= slope
@@ -172,7 +180,11 @@ def best_start(kernel: Kernel, batches: Batches, prior: Prior) -> Kernel:
     place = kernel.coordinates(batches.features[-1])
     spacing = float(np.median(np.partition(distances_between(place, place), 1, axis=1)[:, 1]))
     scales = kernel.scales * max(_LEAST_SPACING / (spacing + 1e-9), 1.0)
-    starts = [kernel._replace(scales=scales * factor, variances=np.array(own)) for own, factor in _STARTS]
+    offsets = [[share] for share in _OFFSETS] if kernel.offset else [[]]
+    starts = [
+        kernel._replace(scales=scales * factor, variances=np.array(own + offset))
+        for (own, factor), offset in itertools.product(_STARTS, offsets)
+    ]
     if batches.known is not None:  # The best size has no closed form then, so one step is taken toward it.
         starts = [own._replace(variances=own.variances * _Likelihood(own, batches, prior).misfit) for own in starts]
     return min([kernel, *starts], key=lambda start: _Likelihood(start, batches, prior).cost)

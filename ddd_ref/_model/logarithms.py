@@ -5,7 +5,8 @@ import numpy as np
 from .._base.seeds import stream
 from ..protocol import FloatArray
 from .likelihood import Batches, Prior, maximise_likelihood
-from .selection import first_kernel, rounded
+from .search import first_kernel
+from .selection import rounded
 
 _LEAST_RATIO = 8.0  # Over a smaller range the logarithm is nearly a straight line.
 _MORE_EVEN = 0.6  # The logarithms' distance from an even spread must be below this share of the values' own.

@@ -1,60 +1,44 @@
-"""Lines, holes and runs often have an offset each, which no kernel that is smooth within them can describe.
+"""Lines, holes and runs often have an offset each. A point on a known one shares that, and any other has its own."""
 
-Such a kernel passes through every offset, and so states far too little error between the groups. It may also follow
-the offsets with slopes that swing there. A rough kernel does neither, so left-out groups are judged under that one.
-"""
+from typing import Any
 
 import numpy as np
 
-from .._structure.nearby import some_rows
-from ..protocol import FloatArray
-from .calibration import Calibration
-from .cross_validation import Split, residuals_of
-from .kernel import NUGGET, Kernel
-from .kriging import Kriging
-from .trend.terms import NO_TREND
+from .._structure.nearby import some_rows, tree_of
+from ..protocol import FloatArray, IntArray
+from .kernel import diagonal
 
-# These were set on the layouts of studies/layouts.py, with both families of functions in view.
-_VARIANCES, _SCALE = np.array([1, 0.3, 0, 0, 0.1, 0.1, 0.1]), 3.0
-_TESTS, _FEWEST_PAIRS = 128, 20
-# With under these shares of the rough kernel's miss of left-out groups, a kernel shows no offsets, and is kept.
-_FAR_BETTER, _CLEARLY_BETTER = 0.35, 0.6
-_SHARED = (0.7, 0.9)  # Over these correlations of the misses within a group, they come to count as its offset.
+_SURVEYED_ROWS, _APART = 1000, 0.7  # So large a share of the rows must have their nearest in their own group.
+# These were set on the layouts of studies/layouts.py.
+_NEIGHBOURS = 12
+_THINNEST = 0.02  # A group's least standard deviation, over the distance to the farthest of those neighbours.
+_RIM, _STEEPNESS = 2.5, 6  # A share falls off at about so many standard deviations, with this power of their square.
 
 
-def between_groups(kriging: Kriging, probes: FloatArray) -> tuple[Kriging, float]:
-    """Return the kriging to use, and the squared miss that an offset of its own gives a new group.
+def lie_apart(features: FloatArray, groups: IntArray) -> bool:
+    """Whether a point's place tells its group. If not, the groups' offsets are noise to any new point."""
+    if len(features) <= _NEIGHBOURS or not np.ptp(groups):
+        return False
+    rows = some_rows(len(features), _SURVEYED_ROWS, np.random.default_rng(0))
+    return bool(np.mean(groups[tree_of(features).query(features[rows], [2, 3])[1]] == groups[rows, None]) > _APART)
 
-    The rough kernel takes over if the given one departs from it, at the ``probes``, by more than it misses left-out
-    groups, unless the given one misses those clearly less. Those misses alone would not show a swing beside a group.
+
+def membership(tree: Any, groups: IntArray, features: FloatArray) -> tuple[IntArray, FloatArray]:
+    """Return the groups of each point's nearest rows in the ``tree``, and its continuous share in each.
+
+    A point belongs to a group if it lies in the cloud of that group's near rows, by the Mahalanobis distance.
     """
-    samples, (size, count) = kriging.samples, kriging.samples.features.shape
-    assert samples.groups is not None
-    rows = some_rows(size, _TESTS, np.random.default_rng(0))
-    split, nugget = Split(rows, np.full(len(rows), 1e-300)), np.eye(len(_VARIANCES))[NUGGET] * kriging.kernel.nugget
-    kernel = Kernel(np.zeros(count), None, np.full(count, _SCALE), _VARIANCES + nugget)
-    rough = Kriging(kernel, NO_TREND, samples)
-    misses, variance = residuals_of(rough, split)
-    square, own_square = np.mean(misses**2), np.mean(residuals_of(kriging, split)[0] ** 2)
-    if own_square <= _FAR_BETTER**2 * square:
-        return kriging, 0.0
-    first, second = np.nonzero(np.triu(samples.groups[rows, None] == samples.groups[rows], 1))
-    offset = 0.0
-    if len(first) >= _FEWEST_PAIRS:
-        shared = 1 - np.mean((misses[first] - misses[second]) ** 2) / np.mean(misses[[first, second]] ** 2) / 2
-        offset = float(square * shared * np.interp(shared, _SHARED, (0, 1)))
-    departure = np.mean((kriging.predict(probes) - rough.predict(probes)) ** 2)
-    if departure <= square or own_square <= _CLEARLY_BETTER**2 * square:
-        return kriging, offset
-    variances = _VARIANCES * np.mean(misses**2 / variance) + nugget
-    return Kriging(kernel._replace(variances=variances), NO_TREND, samples), offset
-
-
-def with_offset(calibration: Calibration, offset: float, at_rows: FloatArray, at_probes: FloatArray) -> Calibration:
-    """Return the calibration in which no point between the groups has a squared miss below ``offset``.
-
-    ``at_rows`` and ``at_probes`` are kriging variances. A point whose own is like the former lies in a known group.
-    """
-    within = float(np.quantile(at_rows, 0.95))
-    between = max(float(np.quantile(at_probes, 0.2)), 1.5 * within)
-    return calibration._replace(offset=offset, within=within, between=between)
+    distances, rows = tree.query(features, _NEIGHBOURS + 1)
+    farthest, rows = distances[:, -1:] + 1e-100, rows[:, :-1]
+    steps, squares = (tree.data[rows] - features[:, None]) / farthest[..., None], (distances[:, :-1] / farthest) ** 2
+    if steps.shape[2] > _NEIGHBOURS:  # The steps span no more axes than there are of them.
+        steps = np.asarray(np.linalg.qr(steps.swapaxes(1, 2), mode="r")).swapaxes(1, 2)
+    own, window = groups[rows], (1 - squares) ** 2
+    weights = (own[..., None] == own[:, None]) * (window[:, None] + 1e-100)
+    weights /= weights.sum(axis=2, keepdims=True)
+    means = weights @ steps
+    clouds = np.einsum("qkl,qli,qlj->qkij", weights, *[steps - means] * 2, optimize=True)
+    diagonal(clouds)[...] += _THINNEST**2
+    outside = np.einsum("qki,qki->qk", means, np.linalg.solve(clouds, means[..., None])[..., 0])
+    pulls = window / (squares + 1e-12) * (_RIM**2 / (1 + outside)) ** _STEEPNESS
+    return own, pulls / (1 + pulls.sum(axis=1, keepdims=True))

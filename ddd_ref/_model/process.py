@@ -12,15 +12,15 @@ from .._structure.nearby import tree_of
 from .._structure.region import AREA_INPUTS, even_probes, in_sampled_area
 from ..protocol import BoolArray, FloatArray, IntArray
 from .calibration import Calibration, calibrate
-from .cross_validation import NORMAL_90, Estimate, Split, cross_validate, matching_split, on_levels, pooled
+from .cross_validation import GROUP_TESTS, NORMAL_90, Estimate, Split, cross_validate, matching_split, on_levels, pooled
+from .kernel import OFFSET
 from .kriging import WHOLE_ROWS, WIDE, Kriging, KrigingPrediction, Samples
-from .offsets import between_groups, with_offset
 from .selection import Selection, select
 from .spline import spline_if_better
 from .trend.terms import NO_TREND
 
 _LEFT_OUT = 1500  # rows, which give the error to about 4%
-_PROBES, _GROUP_TESTS = 256, 128
+_PROBES = 256
 ROUNDING = 1e-4  # of the output's spread. Less noise may be no more than the rounding of the stored numbers.
 _SURE_NUGGET = 0.5  # A nugget with a larger relative standard error may as well be 0.
 FARTHEST = 1e6  # Points beyond this many times the inputs' range are moved in to it, so that nothing overflows.
@@ -86,11 +86,13 @@ class GaussianProcess(NamedTuple):
 
         known, added = known[near(self.kriging.patches.tree)], added[near(tree_of(kernel.coordinates(added)))]
         size = min(self.kriging.patches.size, WHOLE_ROWS)
+        plain = kernel._replace(variances=kernel.variances[:OFFSET])
         before, after = (
-            Kriging(kernel, NO_TREND, Samples(rows, np.zeros(len(rows))), size + more).assess(features).variance
+            Kriging(plain, NO_TREND, Samples(rows, np.zeros(len(rows))), size + more).assess(features).variance
             for rows, more in ((known, 0), (np.vstack([known, added]), min(len(added), size // 2)))
         )
         scatter = 0.0 if self.kriging.samples.scatter is None else self.kriging.samples.scatter.mean()
+        scatter += kernel.offset  # Samples elsewhere do not tell a new group's.
         return np.sqrt((after + scatter) / (before + scatter)).clip(max=1.0)
 
     def interpolated_error(self, features: FloatArray, corners: FloatArray, weights: FloatArray) -> FloatArray:
@@ -98,7 +100,8 @@ class GaussianProcess(NamedTuple):
         kernel, signs = self.kriging.kernel, np.column_stack([-np.ones(len(weights)), weights])
         place = kernel.coordinates(np.concatenate([features[:, None], corners], axis=1).clip(-FARTHEST, FARTHEST))
         covariance = kernel.covariance(np.linalg.norm(place[:, None] - place[:, :, None], axis=-1))
-        variance = np.einsum("qa,qab,qb->q", signs, covariance, signs) + kernel.nugget * (signs**2).sum(axis=1)
+        variance = np.einsum("qa,qab,qb->q", signs, covariance, signs)
+        variance += (kernel.nugget + kernel.offset) * (signs**2).sum(axis=1)
         return np.sqrt((variance / self.kriging.assess(features.clip(-FARTHEST, FARTHEST)).variance).clip(0, 1))
 
     def assess_with_gaps(
@@ -173,12 +176,10 @@ def fit_process(
     probes[:, :dim] = even_probes(_PROBES, dim, rng)
     probes = feasible(probes)
     inside = probes[in_sampled_area(features[:, :dim], probes[:, :dim])] if dim <= AREA_INPUTS else probes[:0]
-    kriging, offset = spline_if_better(kriging, dim), 0.0
-    if groups is not None and len(inside):
-        kriging, offset = between_groups(kriging, inside)
+    kriging = spline_if_better(kriging, dim)
     check()
 
-    grouped, matched = rows[: _GROUP_TESTS * (groups is not None)], matching_split(kriging, probes)
+    grouped, matched = rows[: GROUP_TESTS * (groups is not None)], matching_split(kriging, probes)
     radii = np.concatenate([np.zeros(len(rows)), np.full(len(grouped), 1e-300), matched.radii])
     levels = np.append(np.full(len(rows) + len(grouped), -1), on_levels(features[:, :dim], _PROBES))
     split = Split(np.concatenate([rows, grouped, matched.rows]), radii, levels)
@@ -189,8 +190,6 @@ def fit_process(
     reach = found.gap[: len(rows) + len(grouped)].max()
     reach = np.linalg.norm(inside - features[matching_split(kriging, inside).rows], axis=1).max(initial=reach)
     calibration = calibrate(found, selection.optimism * misses)
-    if offset:
-        calibration = with_offset(calibration, offset, left_out.prediction.variance, kriging.assess(inside).variance)
     squares = (selection.optimism * left_out.misses) ** 2
     squares += np.mean(scatter)
     return GaussianProcess(

@@ -12,7 +12,7 @@ from .held import Fitted, Held, Joined
 from .kriging import Kriging
 
 # Raise this when the same saved numbers would predict differently. Older files are then fitted again.
-STATE = 1
+STATE = 2
 
 _MAKERS: dict[str, Any] = {
     "cKDTree": tree_of,

@@ -16,7 +16,7 @@ import ddd_ref as ddd
 from ddd_ref._cli import main
 from programs import python
 
-SAMPLE = Path(__file__).parents[1] / "data" / "format-1.ddd"
+SAMPLES = [Path(__file__).parents[1] / "data" / f"{name}.ddd" for name in ("format-1", "format-1-state-2")]
 
 
 def table(count, seed):
@@ -93,12 +93,14 @@ def test_a_state_that_cannot_be_used_is_fitted_again(model, saved, name, old, ne
     assert "fits the file's table again" in caplog.text
 
 
-def test_the_sample_opens(caplog):
-    """If its predictions change, raise ``STATE``. Never renew the sample."""
-    found = ddd.Model.load(SAMPLE).predict(NEW)
+@pytest.mark.parametrize("sample", SAMPLES, ids=lambda path: path.stem)
+def test_the_samples_open(sample, caplog):
+    """If the newest one's predictions change, raise ``STATE`` and add a sample. Never renew one."""
+    found = ddd.Model.load(sample).predict(NEW)
     assert found == pytest.approx(TRUTH.to_numpy(), abs=0.01)
-    if "fits the file's table again" not in caplog.text:
-        assert found == pytest.approx(np.loadtxt(SAMPLE.with_suffix(".txt")), abs=1e-7)
+    assert ("fits the file's table again" in caplog.text) == (sample != SAMPLES[-1])
+    if sample == SAMPLES[-1]:
+        assert found == pytest.approx(np.loadtxt(sample.with_suffix(".txt")), abs=1e-7)
 
 
 def npy(array):

@@ -21,14 +21,34 @@ def ground(x):
 
 
 @pytest.mark.parametrize("layout", ["straight lines", slow("tilted, uneven lines"), "holes", slow("tilted holes")])
-@pytest.mark.parametrize("seed", [0, slow(1)])
-def test_a_new_group_has_an_offset_of_its_own(layout, seed):
-    """The best that any model can do at a new group is the offsets' standard deviation of 1."""
-    rng, points, groups, new = sampled(layout, 25, seed)
-    found = ddd.fit(points, ground(points) + rng.standard_normal(groups.max() + 1)[groups], rng=0).assess(new)
-    true_error = np.hypot(rms(found.values - ground(new)), 1)
-    assert true_error < 2
+@pytest.mark.parametrize(("count", "size", "seed"), [(25, 1.0, 0), slow(25, 1.0, 1), (12, 0.05, 2), slow(25, 0.02, 3)])
+def test_a_new_group_has_an_offset_of_its_own(layout, count, size, seed):
+    """The best that any model can do at a new group is the offsets' standard deviation."""
+    rng, points, groups, new = sampled(layout, count, seed)
+    found = ddd.fit(points, ground(points) + rng.normal(0, size, groups.max() + 1)[groups], rng=0).assess(new)
+    true_error = np.hypot(rms(found.values - ground(new)), size)
+    assert true_error < (1.4 if count > 12 else 2) * size
     assert 0.5 < rms(found.error) / true_error < 2
+
+
+def test_the_rim_of_a_line_has_no_jump_and_a_true_gradient(tmp_path):
+    rng, points, groups, _ = sampled("survey with ties", 12, 0)
+    model = ddd.fit(points, ground(points) + rng.standard_normal(groups.max() + 1)[groups], rng=0)
+    path = np.linspace([0.3, 0.4], [0.5, 0.55], 8001)
+    values, slopes = model.predict(path), model.gradient(path) @ (path[1] - path[0])
+    assert np.ptp(values - ground(path)) > 0.5
+    assert np.cumsum(slopes[1:] + slopes[:-1]) / 2 == pytest.approx(values[1:] - values[0], abs=0.005)
+    model.save(tmp_path / "survey.ddd")
+    assert np.array_equal(ddd.Model.load(tmp_path / "survey.ddd").predict(path), values)
+
+
+def test_runs_in_many_inputs_keep_their_offsets(rng):
+    runs = np.repeat(np.arange(30), 20)
+    points = np.column_stack([rng.random((30, 14))[runs], rng.random(600)])
+    values, is_new = np.sin(3 * points[:, -1]) + rng.standard_normal(30)[runs], rng.random(600) < 0.1
+    model = ddd.fit(points[~is_new], values[~is_new], groups=runs[~is_new], rng=0)
+    assert np.median(np.abs(model.predict(points[is_new]) - values[is_new])) < 0.01
+    assert 0.6 < rms(model.assess(rng.random((200, 15))).error) < 1.6
 
 
 def test_a_point_on_a_known_line_keeps_that_lines_offset():
