@@ -14,6 +14,7 @@ OFFSET = NUGGET + 4  # Last comes the variance of an offset for each group, if t
 _WAVES, _MOST_CURVES = 8, 20  # cosines in a curve, and features that get one
 JITTER = 1e-13  # The share of the diagonal that is added to it, against rounding.
 _BLOCK = 2**13  # rows that are warped at once, which bounds the memory
+_BAND = 128  # rows of a triangular matrix. Narrower bands would multiply more slowly.
 _FAR = 200.0  # The kernels are 0 to rounding here, and much farther their products would be denormal and slow.
 
 
@@ -164,3 +165,11 @@ def whitening_of(factor: FloatArray) -> FloatArray:
     from scipy.linalg.lapack import dtrtri
 
     return np.asarray(dtrtri(factor, lower=True)[0])
+
+
+def whitened_by(whitening: FloatArray, rows: FloatArray) -> FloatArray:
+    """Multiply each of the rows by the triangular matrix in place, in bands that skip most of its zeros."""
+    band = max(len(whitening) // 8, _BAND)
+    for start in reversed(range(0, len(whitening), band)):
+        rows[:, start : start + band] = rows[:, : start + band] @ whitening[start : start + band, : start + band].T
+    return rows

@@ -10,7 +10,7 @@ import numpy as np
 from .._base.threads import on_threads
 from .._structure.nearby import tree_of
 from ..protocol import FloatArray, IntArray
-from .kernel import JITTER, Kernel, distances_between, warp_slopes, whitening_of
+from .kernel import JITTER, Kernel, distances_between, warp_slopes, whitened_by, whitening_of
 from .offsets import membership
 from .patches import MANY_PATCHES, Patches
 from .trend.terms import Trend
@@ -233,7 +233,7 @@ class Kriging:
             covariance, prior = covariance + shared, prior + own
         values = covariance @ patch.weights + columns @ patch.coefficients
         covariance += columns @ patch.columns.T
-        explained = covariance @ patch.whitening.T
+        explained = whitened_by(patch.whitening, covariance)
         variance = np.maximum(prior - np.einsum("qr,qr->q", explained, explained), 0.0)
         variance += self.kernel.nugget + JITTER * prior
         near, apart = nearest(distances, WIDE)

@@ -17,7 +17,7 @@ from .view import View
 _LEVELS = 4  # the finest ones, which the headline's rate rests on too
 _TRIALS = 8
 _PROBES_PER_SAMPLE, _FEWEST_PROBES = 2, 256
-_CENTRES = 1024
+_CENTRES, _BLOCK = 1024, 16
 # A ball holds at least this much. A rate in it then scatters by about 0.15.
 _SAMPLES_IN_A_BALL, _GROUPS_ACROSS_A_BALL, _PROBES_IN_A_BALL = 250, 10, 25
 _CORE, _LOW_RATE = 1 / 3, 1.1  # If the pooled rate in this share of the ball is so low, a feature lies there.
@@ -58,14 +58,21 @@ def _against_the_bowl(falls: FloatArray) -> FloatArray:
     return np.where(falls[-1] > _LEAST_FALL, 2 * falls[:-1] / falls[-1], np.nan)
 
 
+def _in_balls(figures: FloatArray, probes: FloatArray, centres: FloatArray, radii: FloatArray) -> FloatArray:
+    """Sum the probes' ``figures`` about each centre, for each column of ``radii``, in blocks that fit the cache."""
+    from scipy.spatial.distance import cdist
+
+    flat, blocks = figures.reshape(-1, len(probes)).T, range(0, len(centres), _BLOCK)
+    sums = [(cdist(centres[k : k + _BLOCK], probes) <= radii[k : k + _BLOCK].T[..., None]) @ flat for k in blocks]
+    return np.hstack(sums).swapaxes(1, 2).reshape(radii.shape[1], *figures.shape[:-1], len(centres))
+
+
 def local_rates(view: View, unit: FloatArray, cells: IntArray | None, locate: Locator) -> LocalRates | None:
     """Return the rates at these probes of the unit cube, or None if the samples are too few to tell places apart.
 
     The rate is the mean of those of the probes in a ball. That would hide a jump, which few probes meet. So where
     the squares that are pooled over the ball's core fall slowly, it is the rate of the ball's pooled squares.
     """
-    from scipy.spatial.distance import cdist
-
     layout, size = view.layout, len(view.layout.points)
     share = _SAMPLES_IN_A_BALL / size
     if view.groups is not None:
@@ -81,16 +88,16 @@ def local_rates(view: View, unit: FloatArray, cells: IntArray | None, locate: Lo
     centres, tree = asked[:_CENTRES], tree_of(layout.normalisation.unit_of_working(samples))
     least = tree_of(asked).query(centres, [_PROBES_IN_A_BALL * (1 + (len(changes) == 1))])[0]
     radii = np.maximum(tree.query(centres, [int(part * share * tree.n) + 1 for part in (1, _CORE)])[0], least)
-    ball, core = (cdist(asked, centres) <= radii.T[:, None]).astype(float)
     # A sliver along the hull spans many features, and its differences would outweigh all others.
     sizes = changes[:, :, -1:] / (tree.query(asked, [_NEIGHBOUR])[0][:, 0] ** 2 + 1e-300)
-    typical = np.nanmedian(sizes, axis=(0, 3), keepdims=True)
+    typical, trials = np.nanmedian(sizes, axis=(0, 3), keepdims=True), np.isfinite(changes[:, 0, -1]).sum(axis=0)
     with np.errstate(all="ignore"):
         squares = np.nansum((changes * np.minimum(_SLIVER * typical / sizes, 1)) ** 2, axis=0)
-        pooled, inner = (_against_the_bowl(np.log(np.divide(*squares @ own)) / 2) for own in (ball, core))
-        trials = np.isfinite(changes[:, 0, -1]).sum(axis=0)
         falls = np.log(np.divide(*np.nansum(changes**2, axis=0).clip(_ROUNDING**2))) / 2
-        rates = np.where(inner < _LOW_RATE, pooled, _against_the_bowl(falls * trials @ ball / (trials @ ball)))
-    is_flat = squares[1, :-1] @ core < _ROUNDING**2 * (trials @ core)
+        figures = np.array([*squares, falls * trials, np.broadcast_to(trials, falls.shape)])
+        ball, core = _in_balls(figures, asked, centres, radii)
+        pooled, inner = (_against_the_bowl(np.log(own[0] / own[1]) / 2) for own in (ball, core))
+        rates = np.where(inner < _LOW_RATE, pooled, _against_the_bowl(ball[2] / ball[3]))
+    is_flat = core[1, :-1] < _ROUNDING**2 * core[3, :-1]
     nearest = tree_of(centres).query(unit)[1]
     return LocalRates(np.where(np.isfinite(rates) & ~is_flat, rates, np.nan).T[nearest], is_flat.T[nearest])
