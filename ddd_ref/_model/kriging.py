@@ -66,8 +66,18 @@ class Patch(NamedTuple):
     columns: FloatArray
 
 
+class _Points(NamedTuple):
+    features: FloatArray
+    columns: FloatArray
+    groups: IntArray  # of each point's nearest rows, if the kernel has offsets
+    shares: FloatArray  # the point's in each of those
+
+    def take(self, at: IntArray) -> "_Points":
+        return _Points._make(part[at] for part in self)
+
+
 _NOTHING = np.empty((0, 0))
-_Answer = Callable[[Patch, FloatArray, FloatArray, FloatArray], FloatArray]  # of features, columns and distances
+_Answer = Callable[[Patch, _Points, FloatArray], FloatArray]  # of the points' distances from the patch's rows
 
 
 def effective_axes(place: FloatArray) -> int:
@@ -162,7 +172,7 @@ class Kriging:
         """Return the weighted mean over the patches of an ``answer`` that has ``count`` numbers for each point."""
         place, total = self.kernel.coordinates(features), np.zeros((count, len(features)))
         parts, step = list(self.patches.weights(place)), max(_BLOCK // self.patches.size, 128)
-        columns, threads = self._columns(features), threads if len(place) * self.patches.size >= _THREADED else 1
+        points, threads = self._points(features), threads if len(place) * self.patches.size >= _THREADED else 1
         if count == 1 and len(place) <= _FEW_POINTS:
             place = place.astype(np.longdouble)  # type: ignore[assignment]
         # A patch that many points draw on is shared out among the threads too.
@@ -176,7 +186,7 @@ class Kriging:
             for patch, run in zip(self.solved([*runs], count > 1), runs.values(), strict=True):
                 rows = self.place[patch.rows]
                 for _, at, weights in run:
-                    found.append(weights * answer(patch, features[at], columns[at], distances_between(place[at], rows)))
+                    found.append(weights * answer(patch, points.take(at), distances_between(place[at], rows)))
             return found
 
         for (_, at, _), part in zip(parts, itertools.chain(*on_threads(of_share, threads, threads)), strict=True):
@@ -184,53 +194,60 @@ class Kriging:
         total[0] += self.trend(features)
         return total
 
-    def _offsets(self, patch: Patch, features: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Return the covariances of the points' offsets with the patch's rows, and their variances."""
-        assert self.samples.groups is not None
-        groups, shares = membership(self._tree, self.samples.groups, features)
-        covariance = np.einsum("qk,qkr->qr", shares, groups[..., None] == self.samples.groups[patch.rows])
-        known = np.einsum("qk,qkl,ql->q", shares, groups[..., None] == groups[:, None], shares)
-        return self.kernel.offset * covariance, self.kernel.offset * (known + (1 - shares.sum(axis=1)) ** 2)
+    def _points(self, features: FloatArray) -> _Points:
+        groups = self.samples.groups if self.kernel.offset else None
+        none = np.empty((len(features), 0), np.intp), np.empty((len(features), 0))
+        return _Points(
+            features, self._columns(features), *(none if groups is None else membership(self._tree, groups, features))
+        )
 
-    def _values(self, patch: Patch, features: FloatArray, columns: FloatArray, distances: FloatArray) -> FloatArray:
+    def _offsets(self, patch: Patch, points: _Points) -> FloatArray:
+        """Return the covariances of the points' offsets with the patch's rows."""
+        assert self.samples.groups is not None
+        is_same = points.groups[..., None] == self.samples.groups[patch.rows]
+        return self.kernel.offset * np.einsum("qk,qkr->qr", points.shares, is_same)
+
+    def _values(self, patch: Patch, points: _Points, distances: FloatArray) -> FloatArray:
         covariance = self.kernel.covariance(distances)
         if self.kernel.offset:
-            covariance += self._offsets(patch, features)[0]
-        return covariance @ patch.weights + columns @ patch.coefficients
+            covariance += self._offsets(patch, points)
+        return covariance @ patch.weights + points.columns @ patch.coefficients
 
     def predict(self, features: FloatArray, threads: int = 1) -> FloatArray:
         return self._blended(features, self._values, 1, threads)[0] if len(features) else np.empty(0)
 
     def gradient(self, features: FloatArray) -> FloatArray:
         """Return the gradient of ``predict``: that of each patch, and that of the weights that blend them."""
-        kernel, place, columns = self.kernel, self.kernel.coordinates(features), self._columns(features)
+        kernel, place, points = self.kernel, self.kernel.coordinates(features), self._points(features)
         parts, step = list(self.patches.weights(place, sloped=True)), max(_BLOCK // self.patches.size, 128)
-        by_place, coefficients, of_trend = np.zeros(place.shape), np.zeros(columns.shape), self.trend.coefficients
-        of_offsets = np.zeros(features.shape)
-        for patch, (_, points, shares) in zip(self.solved([part[0] for part in parts], False), parts, strict=True):
+        by_place, by_shares, coefficients = (np.zeros(own.shape) for own in (place, features, points.columns))
+        nudges, of_trend = _NUDGE * np.eye(features.shape[1]) if kernel.offset else (), self.trend.coefficients
+        nudged = [[self._points(features + side) for side in (own, -own)] for own in nudges]
+        for patch, (_, asked, shares) in zip(self.solved([part[0] for part in parts], False), parts, strict=True):
             rows = self.place[patch.rows]
-            for at, weights in ((points[i : i + step], shares[i : i + step]) for i in range(0, len(points), step)):
+            for at, weights in ((asked[i : i + step], shares[i : i + step]) for i in range(0, len(asked), step)):
                 distances = distances_between(place[at], rows)
                 pulls = 2 * kernel.slope(distances, np.exp(-distances)) * patch.weights
                 own = pulls.sum(axis=1, keepdims=True) * (place[at] - rows[0]) - pulls @ (rows - rows[0])
-                values = self._values(patch, features[at], columns[at], distances)
+                values = self._values(patch, points.take(at), distances)
                 by_place[at] += weights[:, :1] * own + weights[:, 1:] * values[:, None]
                 coefficients[at] += weights[:, :1] * patch.coefficients
-                for j, nudge in enumerate(_NUDGE * np.eye(features.shape[1]) if kernel.offset else ()):
-                    above, below = (self._offsets(patch, features[at] + side)[0] for side in (nudge, -nudge))
-                    of_offsets[at, j] += weights[:, 0] * ((above - below) @ patch.weights) / (2 * _NUDGE)
+                for j, sides in enumerate(nudged):
+                    above, below = (self._offsets(patch, side.take(at)) for side in sides)
+                    by_shares[at, j] += weights[:, 0] * ((above - below) @ patch.weights) / (2 * _NUDGE)
         if self._mixing is not None:  # The one patch has fitted the trend again.
             coefficients, refitted = np.hsplit(coefficients, [-self._mixing.shape[1]])
             of_trend = of_trend + self._mixing @ refitted[0]
-        gradient = by_place @ kernel.projection.T * warp_slopes(features, kernel.warps) + of_offsets
+        gradient = by_place @ kernel.projection.T * warp_slopes(features, kernel.warps) + by_shares
         return gradient + kernel.columns_gradient(features, coefficients) + self.trend.gradient(features, of_trend)
 
-    def _prediction(self, patch: Patch, features: FloatArray, columns: FloatArray, distances: FloatArray) -> FloatArray:
-        covariance = self.kernel.covariance(distances)
+    def _prediction(self, patch: Patch, points: _Points, distances: FloatArray) -> FloatArray:
+        (features, columns, groups, shares), covariance = points, self.kernel.covariance(distances)
         prior = self.kernel.sill + np.einsum("qc,qc->q", columns, columns)
-        if self.kernel.offset:
-            shared, own = self._offsets(patch, features)
-            covariance, prior = covariance + shared, prior + own
+        if self.kernel.offset:  # What a point does not share with a group is an offset of its own.
+            covariance += self._offsets(patch, points)
+            shared = np.einsum("qk,qkl,ql->q", shares, groups[..., None] == groups[:, None], shares)
+            prior += self.kernel.offset * (shared + (1 - shares.sum(axis=1)) ** 2)
         values = covariance @ patch.weights + columns @ patch.coefficients
         covariance += columns @ patch.columns.T
         explained = whitened_by(patch.whitening, covariance)

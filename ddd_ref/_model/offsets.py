@@ -9,6 +9,7 @@ from ..protocol import FloatArray, IntArray
 from .kernel import diagonal
 
 _SURVEYED_ROWS, _APART = 1000, 0.7  # So large a share of the rows must have their nearest in their own group.
+_BLOCK = 1024  # points at once, which bounds the memory
 # These were set on the layouts of studies/layouts.py.
 _NEIGHBOURS = 12
 _THINNEST = 0.02  # A group's least standard deviation, over the distance to the farthest of those neighbours.
@@ -28,6 +29,9 @@ def membership(tree: Any, groups: IntArray, features: FloatArray) -> tuple[IntAr
 
     A point belongs to a group if it lies in the cloud of that group's near rows, by the Mahalanobis distance.
     """
+    if len(features) > _BLOCK:
+        blocks = [membership(tree, groups, features[k : k + _BLOCK]) for k in range(0, len(features), _BLOCK)]
+        return np.vstack([block[0] for block in blocks]), np.vstack([block[1] for block in blocks])
     distances, rows = tree.query(features, _NEIGHBOURS + 1)
     farthest, rows = distances[:, -1:] + 1e-100, rows[:, :-1]
     steps, squares = (tree.data[rows] - features[:, None]) / farthest[..., None], (distances[:, :-1] / farthest) ** 2
