@@ -174,7 +174,7 @@ def between_data_sets(view: View, trials: Outcome) -> float:
     return between_tables(trials, len(view.layout.points), view.is_reduced) if is_table else 0.0
 
 
-def rates_of(view: View, trials: Outcome, column: int, as_if: int | None = None) -> Rates:
+def rates_of(view: View, trials: Outcome, column: int, as_if: float | None = None) -> Rates:
     """The first axis of the trials' arrays is the trial. The last has the outputs of each box side by side.
 
     With ``as_if``, the intervals are those that so many trials would give, if they had the same mean and spread.

@@ -22,6 +22,9 @@ from .view import Schedule, View
 _QUERIES_PER_SAMPLE = 2
 _FEWEST_QUERIES, _QUERY_STEP = 256, 128
 _LEAST_NARROWING = 1.15  # An interval that all the trials would narrow by less than this factor is as good as final.
+# Each round is a chance for a stray mean to decide the verdict. So up to this many trials, the findings must hold with
+# an interval that is the wider the earlier the round, as in O'Brien and Fleming's sequential test.
+_EARLY = 48
 _NARROW = 0.1  # the width at which a function's interval is narrow enough. The report gives rates to about this.
 
 
@@ -52,7 +55,8 @@ def is_settled(view: View, trials: Outcome, column: int) -> bool:
     between, rates = between_data_sets(view, trials), rates_of(view, trials, column)
     if rates.is_flat:  # A later trial may still meet a small feature.
         return False
-    if _findings(rates) != _findings(rates_of(view, trials, column, as_if=most)):
+    cautious, final = (rates_of(view, trials, column, as_if) for as_if in (done * min(done / _EARLY, 1), most))
+    if _findings(cautious) != _findings(final):
         return False
     if not between:
         return rates.interval is not None and rates.interval[1] - rates.interval[0] <= _NARROW
@@ -60,7 +64,7 @@ def is_settled(view: View, trials: Outcome, column: int) -> bool:
 
 
 def has_enough_trials(view: View, outcomes: Sequence[Outcome]) -> bool:
-    """True if, for every output, the narrower intervals of all the trials would tell the same as these do.
+    """True if, for every output, the narrower intervals of all the trials would tell the same as cautious ones do.
 
     A table's rate must also have a verdict, or an interval that the table's own chance keeps from narrowing. A
     function's rate has no such floor, so its interval must be narrow. A sweep is about all its levels, and takes all.

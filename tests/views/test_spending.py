@@ -101,3 +101,15 @@ def test_a_function_is_drawn_until_its_interval_is_narrow():
     assert high - low <= 0.1
     assert result.outputs[0].rate == pytest.approx(2, abs=0.1)
     assert sum(drawn) == 4000 * result.settings["trials"] < 4000 * 100
+
+
+@pytest.mark.parametrize(("name", "seed"), [("x15_aero_cm", 100), ("b777_engine_sfc", 0)])
+def test_a_stray_mean_of_the_first_trials_decides_no_verdict(reference_data, name, seed):
+    """With these seeds the first 16 trials read ``partial``, though the rate of all lies at its threshold."""
+    table = np.loadtxt(reference_data / "tables" / f"{name}.csv", delimiter=",", skiprows=1)
+    table = np.delete(table, np.random.default_rng(0).permutation(len(table))[: len(table) // 5], axis=0)
+    first, automatic, whole = (
+        ddd.diagnose(table[:, :-1], table[:, -1], rng=seed, **options).outputs[0].verdict
+        for options in ({"trials": 16}, {}, {"trials": 100})
+    )
+    assert first == "partial" and automatic == whole == "inconclusive"
