@@ -112,4 +112,5 @@ def test_a_stray_mean_of_the_first_trials_decides_no_verdict(reference_data, nam
         ddd.diagnose(table[:, :-1], table[:, -1], rng=seed, **options).outputs[0].verdict
         for options in ({"trials": 16}, {}, {"trials": 100})
     )
-    assert first == "partial" and automatic == whole == "inconclusive"
+    assert first == "partial"
+    assert automatic == whole == "inconclusive"
