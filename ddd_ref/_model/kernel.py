@@ -78,7 +78,11 @@ class Kernel(NamedTuple):
 
     @property
     def offset(self) -> float:
+        """The variance of the groups' offsets, or 0 if the kernel has none."""
         return float(self.variances[OFFSET:].sum())
+
+    def without_offsets(self) -> "Kernel":
+        return self._replace(variances=self.variances[:OFFSET])
 
     @property
     def sill(self) -> float:

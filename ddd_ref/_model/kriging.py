@@ -70,7 +70,7 @@ class _Points(NamedTuple):
     features: FloatArray
     columns: FloatArray
     groups: IntArray  # of each point's nearest rows, if the kernel has offsets
-    shares: FloatArray  # the point's in each of those
+    shares: FloatArray  # the point's share in each of those
 
     def take(self, at: IntArray) -> "_Points":
         return _Points._make(part[at] for part in self)
@@ -194,23 +194,25 @@ class Kriging:
         total[0] += self.trend(features)
         return total
 
-    def _points(self, features: FloatArray) -> _Points:
-        groups = self.samples.groups if self.kernel.offset else None
-        none = np.empty((len(features), 0), np.intp), np.empty((len(features), 0))
-        return _Points(
-            features, self._columns(features), *(none if groups is None else membership(self._tree, groups, features))
-        )
+    def _membership(self, features: FloatArray) -> tuple[IntArray, FloatArray]:
+        """Return the groups near each point and its shares in them. Without offsets, both have no columns."""
+        if self.samples.groups is None or not self.kernel.offset:
+            return np.empty((len(features), 0), np.intp), np.empty((len(features), 0))
+        return membership(self._tree, self.samples.groups, features)
 
-    def _offsets(self, patch: Patch, points: _Points) -> FloatArray:
-        """Return the covariances of the points' offsets with the patch's rows."""
+    def _points(self, features: FloatArray) -> _Points:
+        return _Points(features, self._columns(features), *self._membership(features))
+
+    def _offsets(self, patch: Patch, groups: IntArray, shares: FloatArray) -> FloatArray:
+        """Return the covariances with the patch's rows that points owe to their ``shares`` in these ``groups``."""
         assert self.samples.groups is not None
-        is_same = points.groups[..., None] == self.samples.groups[patch.rows]
-        return self.kernel.offset * np.einsum("qk,qkr->qr", points.shares, is_same)
+        is_same = groups[..., None] == self.samples.groups[patch.rows]
+        return self.kernel.offset * np.einsum("qk,qkr->qr", shares, is_same)
 
     def _values(self, patch: Patch, points: _Points, distances: FloatArray) -> FloatArray:
         covariance = self.kernel.covariance(distances)
         if self.kernel.offset:
-            covariance += self._offsets(patch, points)
+            covariance += self._offsets(patch, points.groups, points.shares)
         return covariance @ patch.weights + points.columns @ patch.coefficients
 
     def predict(self, features: FloatArray, threads: int = 1) -> FloatArray:
@@ -222,7 +224,7 @@ class Kriging:
         parts, step = list(self.patches.weights(place, sloped=True)), max(_BLOCK // self.patches.size, 128)
         by_place, by_shares, coefficients = (np.zeros(own.shape) for own in (place, features, points.columns))
         nudges, of_trend = _NUDGE * np.eye(features.shape[1]) if kernel.offset else (), self.trend.coefficients
-        nudged = [[self._points(features + side) for side in (own, -own)] for own in nudges]
+        nudged = [[self._membership(features + side) for side in (own, -own)] for own in nudges]
         for patch, (_, asked, shares) in zip(self.solved([part[0] for part in parts], False), parts, strict=True):
             rows = self.place[patch.rows]
             for at, weights in ((asked[i : i + step], shares[i : i + step]) for i in range(0, len(asked), step)):
@@ -233,7 +235,7 @@ class Kriging:
                 by_place[at] += weights[:, :1] * own + weights[:, 1:] * values[:, None]
                 coefficients[at] += weights[:, :1] * patch.coefficients
                 for j, sides in enumerate(nudged):
-                    above, below = (self._offsets(patch, side.take(at)) for side in sides)
+                    above, below = (self._offsets(patch, groups[at], held[at]) for groups, held in sides)
                     by_shares[at, j] += weights[:, 0] * ((above - below) @ patch.weights) / (2 * _NUDGE)
         if self._mixing is not None:  # The one patch has fitted the trend again.
             coefficients, refitted = np.hsplit(coefficients, [-self._mixing.shape[1]])
@@ -245,7 +247,7 @@ class Kriging:
         (features, columns, groups, shares), covariance = points, self.kernel.covariance(distances)
         prior = self.kernel.sill + np.einsum("qc,qc->q", columns, columns)
         if self.kernel.offset:  # What a point does not share with a group is an offset of its own.
-            covariance += self._offsets(patch, points)
+            covariance += self._offsets(patch, groups, shares)
             shared = np.einsum("qk,qkl,ql->q", shares, groups[..., None] == groups[:, None], shares)
             prior += self.kernel.offset * (shared + (1 - shares.sum(axis=1)) ** 2)
         values = covariance @ patch.weights + columns @ patch.coefficients

@@ -8,7 +8,7 @@ from .._structure.nearby import some_rows, tree_of
 from ..protocol import FloatArray, IntArray
 from .kernel import diagonal
 
-_SURVEYED_ROWS, _APART = 1000, 0.7  # So large a share of the rows must have their nearest in their own group.
+_SURVEYED_ROWS, _APART = 1000, 0.7  # So large a share of the rows' two nearest must be in their own group.
 _BLOCK = 1024  # points at once, which bounds the memory
 # These were set on the layouts of studies/layouts.py.
 _NEIGHBOURS = 12

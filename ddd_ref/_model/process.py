@@ -13,7 +13,6 @@ from .._structure.region import AREA_INPUTS, even_probes, in_sampled_area
 from ..protocol import BoolArray, FloatArray, IntArray
 from .calibration import Calibration, calibrate
 from .cross_validation import GROUP_TESTS, NORMAL_90, Estimate, Split, cross_validate, matching_split, on_levels, pooled
-from .kernel import OFFSET
 from .kriging import WHOLE_ROWS, WIDE, Kriging, KrigingPrediction, Samples
 from .selection import Selection, select
 from .spline import spline_if_better
@@ -86,13 +85,13 @@ class GaussianProcess(NamedTuple):
 
         known, added = known[near(self.kriging.patches.tree)], added[near(tree_of(kernel.coordinates(added)))]
         size = min(self.kriging.patches.size, WHOLE_ROWS)
-        plain = kernel._replace(variances=kernel.variances[:OFFSET])
+        plain = kernel.without_offsets()
         before, after = (
             Kriging(plain, NO_TREND, Samples(rows, np.zeros(len(rows))), size + more).assess(features).variance
             for rows, more in ((known, 0), (np.vstack([known, added]), min(len(added), size // 2)))
         )
         scatter = 0.0 if self.kriging.samples.scatter is None else self.kriging.samples.scatter.mean()
-        scatter += kernel.offset  # Samples elsewhere do not tell a new group's.
+        scatter += kernel.offset  # Samples elsewhere do not tell a new group's offset.
         return np.sqrt((after + scatter) / (before + scatter)).clip(max=1.0)
 
     def interpolated_error(self, features: FloatArray, corners: FloatArray, weights: FloatArray) -> FloatArray:

@@ -110,8 +110,8 @@ class Search:
     def apart(self, groups: IntArray, values: FloatArray) -> KernelFit:
         """Return the fit from a kernel under which the groups are unrelated. Their own rows hardly lead to that one."""
         groups = codes_of(groups)
-        offsets = self.features - means_by(groups, self.features)[groups]
-        widths, axes = np.linalg.eigh(offsets.T @ offsets)
+        centred = self.features - means_by(groups, self.features)[groups]
+        widths, axes = np.linalg.eigh(centred.T @ centred)
         across = widths < widths[-1] * _THIN**2
         scales = np.where(across, _UNRELATED * (groups.max() + 1) ** (1 / max(across.sum(), 1)), _ALONG)
         return self.fit(self.start._replace(axes=axes, scales=scales), values, 12, warping=False)

@@ -7,12 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._base.seeds import stream
+from .._method.rates import root_mean_square
 from .._structure.cells import Cells
 from .._structure.nearby import tree_of
 from ..protocol import FloatArray, IntArray
 from .cross_validation import GROUP_TESTS, Split, residuals_of
 from .directions import Directions, find_directions
-from .kernel import NUGGET, OFFSET, Kernel
+from .kernel import NUGGET, Kernel
 from .kriging import WHOLE_ROWS, Kriging, Samples
 from .likelihood import LEAST_NUGGET, KernelFit, typical
 from .offsets import lie_apart
@@ -149,13 +150,15 @@ def _group_miss(kernel: Kernel, samples: Samples) -> float:
     """Return the root mean square miss of the first rows, each left out with its group."""
     rows = np.arange(min(GROUP_TESTS, len(samples.values)))
     misses = residuals_of(Kriging(kernel, NO_TREND, samples), Split(rows, np.full(len(rows), 1e-300)))[0]
-    return float(np.sqrt(np.mean(misses**2)))
+    return root_mean_square(misses)
 
 
 def _without_negligible(best: _Candidate) -> KernelFit:
-    """A nugget that is hardly more than the dither shows no noise, and offsets far below a row's error do nothing."""
+    """Return the fit without offsets that are far below a row's error, and without a nugget that is only the dither."""
     kernel, nugget_error = best.fit.kernel, best.fit.nugget_error
-    variances = kernel.variances[: None if kernel.offset > (_LEAST_OFFSET * best.fit.error) ** 2 else OFFSET].copy()
+    if kernel.offset <= (_LEAST_OFFSET * best.fit.error) ** 2:
+        kernel = kernel.without_offsets()
+    variances = kernel.variances.copy()
     if not best.mean.terms and kernel.nugget < 2 * DITHER**2:
         variances[NUGGET], nugget_error = min(kernel.nugget, LEAST_NUGGET * variances.max()), 1.0
     return best.fit._replace(kernel=kernel._replace(variances=variances), nugget_error=nugget_error)

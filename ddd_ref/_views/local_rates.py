@@ -59,12 +59,15 @@ def _against_the_bowl(falls: FloatArray) -> FloatArray:
 
 
 def _in_balls(figures: FloatArray, probes: FloatArray, centres: FloatArray, radii: FloatArray) -> FloatArray:
-    """Sum the probes' ``figures`` about each centre, for each column of ``radii``, in blocks that fit the cache."""
+    """Return the sums of the probes' ``figures`` about each centre, as ``(figures, radii, outputs, centres)``.
+
+    The centres are taken in blocks that fit the processor's cache.
+    """
     from scipy.spatial.distance import cdist
 
     flat, blocks = figures.reshape(-1, len(probes)).T, range(0, len(centres), _BLOCK)
     sums = [(cdist(centres[k : k + _BLOCK], probes) <= radii[k : k + _BLOCK].T[..., None]) @ flat for k in blocks]
-    return np.hstack(sums).swapaxes(1, 2).reshape(radii.shape[1], *figures.shape[:-1], len(centres))
+    return np.hstack(sums).swapaxes(1, 2).reshape(radii.shape[1], *figures.shape[:-1], len(centres)).swapaxes(0, 1)
 
 
 def local_rates(view: View, unit: FloatArray, cells: IntArray | None, locate: Locator) -> LocalRates | None:
@@ -95,9 +98,9 @@ def local_rates(view: View, unit: FloatArray, cells: IntArray | None, locate: Lo
         squares = np.nansum((changes * np.minimum(_SLIVER * typical / sizes, 1)) ** 2, axis=0)
         falls = np.log(np.divide(*np.nansum(changes**2, axis=0).clip(_ROUNDING**2))) / 2
         figures = np.array([*squares, falls * trials, np.broadcast_to(trials, falls.shape)])
-        ball, core = _in_balls(figures, asked, centres, radii)
-        pooled, inner = (_against_the_bowl(np.log(own[0] / own[1]) / 2) for own in (ball, core))
-        rates = np.where(inner < _LOW_RATE, pooled, _against_the_bowl(ball[2] / ball[3]))
-    is_flat = core[1, :-1] < _ROUNDING**2 * core[3, :-1]
+        coarsest, finest, summed_falls, counts = _in_balls(figures, asked, centres, radii)  # in the ball and its core
+        pooled, inner = map(_against_the_bowl, np.log(coarsest / finest) / 2)
+        rates = np.where(inner < _LOW_RATE, pooled, _against_the_bowl(summed_falls[0] / counts[0]))
+    is_flat = finest[1, :-1] < _ROUNDING**2 * counts[1, :-1]
     nearest = tree_of(centres).query(unit)[1]
     return LocalRates(np.where(np.isfinite(rates) & ~is_flat, rates, np.nan).T[nearest], is_flat.T[nearest])
