@@ -3,14 +3,16 @@
 This is related to nearest neighbour distance matching (Milà and others, 2022).
 """
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from ..protocol import FloatArray, IntArray
-from .kernel import diagonal, distances_between
-from .kriging import WIDE, Kriging, KrigingPrediction, Patch, nearest
-from .patches import alike
+from .blocks import Block, nearest
+from .kernel import diagonal
+from .kriging import WIDE, Kriging, KrigingPrediction
+from .triangles import inverses_of
 
 _BUFFER, _BUFFER_VOLUME = 3.0, 9.0  # times a probe's distance from its row, and at most times the volume within that
 _MOST_HIDDEN, _MOST_HIDDEN_SHARE = 64, 0.25  # rows of a patch, and of the table
@@ -59,64 +61,83 @@ def matching_split(kriging: Kriging, probes: FloatArray) -> Split:
     return Split(rows, min(_BUFFER, _BUFFER_VOLUME ** (1 / kriging.axes)) * distances + 1e-300)
 
 
-def _without(
-    kriging: Kriging, patch: Patch, inverse: FloatArray, own: IntArray, hidden: IntArray, distances: FloatArray
-) -> FloatArray:
-    """Return the prediction of the patch's ``own`` rows without the ``hidden`` ones, in closed form (Dubrule, 1983).
+def _alike(keys: IntArray) -> Iterator[tuple[int, IntArray]]:
+    """Yield each distinct key with its positions."""
+    order = np.argsort(keys, kind="stable")
+    for positions in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1):
+        yield int(keys[positions[0]]), positions
 
-    ``hidden`` has a line for each, or one for all. ``inverse`` is the lower triangle of the inverse covariance matrix.
+
+def _without(
+    kriging: Kriging,
+    block: Block,
+    inverses: FloatArray,
+    tests: IntArray,
+    ranked: IntArray,
+    distances: FloatArray,
+    shared: bool,
+) -> FloatArray:
+    """Return the prediction of these of the block's ``tests`` without their ``ranked`` rows (Dubrule, 1983).
+
+    The first of those is a test's own. If they are ``shared``, all hide the same rows of one patch. ``inverses`` has
+    the upper triangle of each patch's inverse covariance matrix.
     """
+    size, owners, own = block.rows.shape[1], block.owners[tests], ranked[:, :1]
+    hidden = np.sort(ranked[: 1 if shared else None], axis=1)
 
     def entries(rows: IntArray) -> FloatArray:
-        first, second = rows[..., None], hidden[:, None]
-        return np.asarray(inverse[np.maximum(first, second), np.minimum(first, second)])
+        first, second, start = rows[..., None], hidden[:, None], owners[: len(rows), None, None] * size
+        return inverses.take((start + np.minimum(first, second)) * size + np.maximum(first, second))
 
     np.put_along_axis(distances, hidden, np.inf, axis=1)
-    (near, apart), block = nearest(distances, min(WIDE, len(patch.rows) - hidden.shape[1])), entries(hidden)
-    diagonal(block)[...] *= 1 + 1e-14
-    covariance, links = np.asarray(np.linalg.inv(block), float), entries(near)
-    misses = (covariance @ patch.weights[hidden][..., None])[..., 0]
+    (near, apart), among = nearest(distances, min(WIDE, size - hidden.shape[1])), entries(hidden)
+    diagonal(among)[...] *= 1 + 1e-14
+    covariance, links = np.asarray(np.linalg.inv(among), float), entries(near)
+    gone, itself, left = (block.neighbours(owners[: len(rows)], rows, apart) for rows in (hidden, own, near))
+    misses = (covariance @ gone.weights[..., None])[..., 0]
     # The neighbours' residuals as they would be without the hidden rows, which a new point has no part in either.
-    weights = patch.weights[near] - (links @ misses[..., None])[..., 0]
-    precisions = patch.precisions[near]
-    precisions = np.maximum(precisions - np.einsum("qnh,qnh->qn", links @ covariance, links), 1e-12 * precisions)
-    miss, variance = ((part * (hidden == own[:, None])).sum(axis=1) for part in (misses, diagonal(covariance)))
-    rows, variance = patch.rows[own], np.maximum(variance, 1 / patch.precisions[own])
-    around = kriging.around(kriging.samples.features[rows], variance, patch.rows[near], apart, weights, precisions)
+    precisions = left.precisions - np.einsum("qnh,qnh->qn", links @ covariance, links)
+    left = left._replace(
+        weights=left.weights - (links @ misses[..., None])[..., 0],
+        precisions=np.maximum(precisions, 1e-12 * left.precisions),
+    )
+    miss, variance = ((part * (hidden == own)).sum(axis=1) for part in (misses, diagonal(covariance)))
+    rows, variance = itself.rows[:, 0], np.maximum(variance, 1 / itself.precisions[:, 0])
+    around = kriging.around(kriging.samples.features[rows], variance, left)
     return np.array([kriging.samples.values[rows] - miss, variance, *around])
 
 
-def cross_validate(kriging: Kriging, split: Split) -> KrigingPrediction:
+def cross_validate(kriging: Kriging, split: Split, threads: int = 1) -> KrigingPrediction:
     """Return the prediction of each row of the split, by the patch whose cell holds it."""
-    from scipy.linalg.lapack import dlauum
-
-    found, groups = np.empty((len(KrigingPrediction._fields), len(split.rows))), kriging.samples.groups
+    groups, features = kriging.samples.groups, kriging.samples.features
     most = max(min(_MOST_HIDDEN, int(_MOST_HIDDEN_SHARE * len(kriging.place)), 3 * kriging.patches.size // 4), 1)
     most_in_group = max(most, kriging.patches.size - _LEAST_VISIBLE)
-    homes = dict(alike(kriging.patches.home(split.rows)))
-    for patch, tests in zip(kriging.solved([*homes], True), homes.values(), strict=True):
-        rows, radii = split.rows[tests], split.radii[tests, None]
-        distances = distances_between(kriging.place[rows], kriging.place[patch.rows])
-        is_own = is_hidden = rows[:, None] == patch.rows
+
+    def of_block(block: Block) -> FloatArray:
+        rows, radii, others = split.rows[block.pairs], split.radii[block.pairs, None], block.rows[block.owners]
+        distances = block.distances(kriging.place[rows], kriging.place)
+        is_own = is_hidden = rows[:, None] == others
         if groups is not None:
-            is_hidden = is_own | ((groups[rows, None] == groups[patch.rows]) & (radii > 0))
-        if split.levels is not None and (own := split.levels[tests, None]).max() >= 0:
-            features = kriging.samples.features
-            is_hidden = is_hidden | ((features[rows[:, None], own] == features[patch.rows, own]) & (own >= 0))
+            is_hidden = is_own | ((groups[rows, None] == groups[others]) & (radii > 0))
+        if split.levels is not None and (own := split.levels[block.pairs, None]).max() >= 0:
+            is_hidden = is_hidden | ((features[rows[:, None], own] == features[others, own]) & (own >= 0))
         in_group, is_near = is_hidden.sum(axis=1), (distances < radii) & ~is_hidden
         # A group may fill nearly all of a patch. The nearest other rows follow it.
         counts = np.maximum(in_group, np.minimum(in_group + is_near.sum(axis=1), most)).clip(max=most_in_group)
         ranks = np.where(is_own, 0.0, np.where(is_hidden, 1 + distances, np.where(is_near, _AFTER + distances, np.inf)))
-        ranked, inverse = nearest(ranks, counts.max())[0], dlauum(patch.whitening, lower=True)[0]
-        for count, chosen in alike(counts):
-            hidden = np.sort(ranked[chosen, :count], axis=1)
+        ranked, found = nearest(ranks, counts.max())[0], np.empty((len(KrigingPrediction._fields), len(rows)))
+        inverses = inverses_of([patch.whitening for patch in block.patches])
+        for count, chosen in _alike(counts):
             # Tests of one large group or level hide the same rows, and so share one inverse. codes_of is slow on these.
-            firsts = dict[bytes, int]()
-            kinds = [firsts.setdefault(line.tobytes(), k) for k, line in enumerate(hidden)] if count > most else []
-            for _, part in alike(np.array(kinds)) if kinds else [(0, np.arange(len(chosen)))]:
-                lines, part = hidden[part[:1] if count > most else part], chosen[part]
-                found[:, tests[part]] = _without(kriging, patch, inverse, ranked[part, 0], lines, distances[part])
-    return KrigingPrediction(*found)
+            firsts, lines = dict[bytes, int](), np.column_stack([block.owners[chosen], np.sort(ranked[chosen, :count])])
+            kinds = [firsts.setdefault(line.tobytes(), k) for k, line in enumerate(lines)] if count > most else []
+            for part in [chosen[own] for _, own in _alike(np.array(kinds))] if kinds else [chosen]:
+                found[:, part] = _without(
+                    kriging, block, inverses, part, ranked[part, :count], distances[part], count > most
+                )
+        return found
+
+    return KrigingPrediction(*kriging.by_blocks(kriging.patches.home(split.rows), of_block, True, threads, whole=True))
 
 
 def residuals_of(kriging: Kriging, split: Split) -> tuple[FloatArray, FloatArray]:

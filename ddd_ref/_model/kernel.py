@@ -6,6 +6,7 @@ import numpy as np
 from numpy.polynomial.chebyshev import chebvander
 
 from ..protocol import FloatArray, IntArray
+from .triangles import add_products, cholesky, from_pairs
 
 # Each kernel is exp(-r) times a polynomial in r. These are the orders 1/2, 3/2 and 9/2, lowest power first.
 MATERN = np.array([[1, 0, 0, 0, 0], [1, 1, 0, 0, 0], [1, 1, 3 / 7, 2 / 21, 1 / 105]])
@@ -14,7 +15,6 @@ OFFSET = NUGGET + 4  # Last comes the variance of an offset for each group, if t
 _WAVES, _MOST_CURVES = 8, 20  # cosines in a curve, and features that get one
 JITTER = 1e-13  # The share of the diagonal that is added to it, against rounding.
 _BLOCK = 2**13  # rows that are warped at once, which bounds the memory
-_BAND = 128  # rows of a triangular matrix. Narrower bands would multiply more slowly.
 _FAR = 200.0  # The kernels are 0 to rounding here, and much farther their products would be denormal and slow.
 
 
@@ -126,16 +126,19 @@ class Kernel(NamedTuple):
         self, place: FloatArray, columns: FloatArray, known: FloatArray | None, groups: IntArray | None
     ) -> FloatArray:
         """Return the lower Cholesky factor of the covariance matrix of some rows, with these ``known`` variances."""
-        from scipy.linalg.blas import dsyrk
-        from scipy.spatial.distance import pdist, squareform
+        from scipy.spatial.distance import pdist
 
-        matrix = squareform(self.covariance(np.minimum(pdist(place), _FAR)), checks=False)
-        diagonal(matrix)[...] = self.covariance(np.zeros(1))
+        pairs = self.covariance(np.minimum(pdist(place), _FAR))
         if groups is not None and self.offset:
-            matrix += self.offset * (groups[:, None] == groups)
-        matrix = dsyrk(1.0, columns.T, 1.0, matrix.T, trans=True, lower=True, overwrite_c=True)
-        diagonal(matrix)[...] += self.nugget + (0.0 if known is None else known)
-        return _cholesky(matrix)
+            pairs += self.offset * (pdist(groups[:, None], "cityblock") == 0)
+        add_products(matrix := from_pairs(pairs, len(place)), columns)
+        variances = diagonal(matrix)
+        variances += self.sill + self.offset * (groups is not None) + self.nugget + (0.0 if known is None else known)
+        for attempt in range(8):  # The diagonal is raised until there is a factor.
+            variances *= 1 + JITTER * 100.0**attempt
+            if (factor := cholesky(matrix)) is not None:
+                return factor
+        raise FloatingPointError("a covariance matrix is not finite")
 
     def slope(self, distances: FloatArray, decay: FloatArray) -> FloatArray:
         """Return the covariance's derivative by the squared distance, taken as 0 at the cusp. ``decay`` is exp(-r)."""
@@ -150,30 +153,3 @@ class Kernel(NamedTuple):
 def diagonal(matrices: FloatArray) -> FloatArray:
     """Return a view that can be written to."""
     return np.einsum("...ii->...i", matrices)
-
-
-def _cholesky(matrix: FloatArray) -> FloatArray:
-    """Return the lower factor, from the lower triangle. The diagonal is raised in place until there is one."""
-    from scipy.linalg.lapack import dpotrf
-
-    for attempt in range(8):
-        diagonal(matrix)[...] *= 1 + JITTER * 100.0**attempt
-        factor, failed = dpotrf(matrix, lower=True)
-        if not failed:
-            return np.asarray(factor)
-    raise FloatingPointError("a covariance matrix is not finite")
-
-
-def whitening_of(factor: FloatArray) -> FloatArray:
-    """Return the inverse of a lower Cholesky factor."""
-    from scipy.linalg.lapack import dtrtri
-
-    return np.asarray(dtrtri(factor, lower=True)[0])
-
-
-def whitened_by(whitening: FloatArray, rows: FloatArray) -> FloatArray:
-    """Multiply each of the rows by the triangular matrix in place, in bands that skip most of its zeros."""
-    band = max(len(whitening) // 8, _BAND)
-    for start in reversed(range(0, len(whitening), band)):
-        rows[:, start : start + band] = rows[:, : start + band] @ whitening[start : start + band, : start + band].T
-    return rows

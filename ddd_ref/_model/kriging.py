@@ -1,8 +1,7 @@
 """Kriging with a given kernel, solved once for each patch of rows."""
 
 import functools
-import itertools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,21 +9,21 @@ import numpy as np
 from .._base.threads import on_threads
 from .._structure.nearby import tree_of
 from ..protocol import FloatArray, IntArray
-from .kernel import JITTER, Kernel, distances_between, warp_slopes, whitened_by, whitening_of
+from .blocks import Block, Neighbours, Patch, in_blocks, nearest
+from .kernel import JITTER, Kernel, warp_slopes
 from .offsets import membership
 from .patches import MANY_PATCHES, Patches
 from .trend.terms import Trend
+from .triangles import solve, whiten, whitening_of
 
 NEAR, WIDE = 8, 32  # The numbers of neighbours whose residuals give the two local scales.
 _UNINFORMED = 1e-3  # Neighbours with less than this share of a point's variance leave its scale near 1.
 _GAP_ROWS = 6  # The gap is the least distance, in the features, to one of so many neighbours.
-_BLOCK = 2**16  # numbers in one work array, so that a few of them stay in the processor's cache
 _KEPT_FLOATS = 2**23  # of the patches' factors. Beyond these, a factor is computed again when it is needed.
 # The weights of a smooth output are large and cancel, so a value is rounded to about 1e-9 of the spread. That would
 # ruin an optimiser's finite differences, so a call with so few points is summed in extended precision.
 _FEW_POINTS = 32
 _NUDGE = 1e-7  # the step of the central differences that give the slope of a point's share in a group
-_THREADED = 2**19  # covariances
 WHOLE_ROWS = 800  # A table of no more rows, or twice as many in many axes, is solved whole.
 FEW_AXES = 3  # In so few, a hundred neighbours hold nearly all that a table knows about a point.
 
@@ -56,28 +55,18 @@ class Samples(NamedTuple):
         return Samples(self.features[rows], self.values[rows], groups, known=known)
 
 
-class Patch(NamedTuple):
-    rows: IntArray
-    weights: FloatArray  # the inverse of the covariance matrix times the residuals
-    coefficients: FloatArray  # of the columns
-    # The rest is empty where only values are wanted.
-    whitening: FloatArray  # the inverse of that matrix's Cholesky factor
-    precisions: FloatArray  # the diagonal of the inverse matrix
-    columns: FloatArray
-
-
 class _Points(NamedTuple):
     features: FloatArray
+    place: FloatArray
     columns: FloatArray
     groups: IntArray  # of each point's nearest rows, if the kernel has offsets
     shares: FloatArray  # the point's share in each of those
 
     def take(self, at: IntArray) -> "_Points":
-        return _Points._make(part[at] for part in self)
+        return _Points._make(part.take(at, axis=0) for part in self)
 
 
-_NOTHING = np.empty((0, 0))
-_Answer = Callable[[Patch, _Points, FloatArray], FloatArray]  # of the points' distances from the patch's rows
+_Answer = Callable[[Block, _Points, FloatArray], FloatArray]  # of the pairs' distances from their patches' rows
 
 
 def effective_axes(place: FloatArray) -> int:
@@ -130,8 +119,6 @@ class Kriging:
 
     def _solve(self, rows: IntArray, whitened: bool) -> Iterator[Patch]:
         """Solve a patch for each line of rows, as in Algorithm 2.1 of Rasmussen and Williams (2006)."""
-        from scipy.linalg.lapack import dpotrs
-
         features = self.samples.features.take(rows.ravel(), axis=0)
         known, groups = self.samples.known, self.samples.groups
         residuals = self.samples.values[rows] - self.trend(features).reshape(rows.shape)
@@ -139,10 +126,12 @@ class Kriging:
         for own, place, columns, values in zip(rows, self.place[rows], all_columns, residuals, strict=True):
             labels = None if groups is None else groups[own]
             factor = self.kernel.factor(place, columns, None if known is None else known[own], labels)
-            weights = dpotrs(factor, values, lower=True)[0]
-            whitening = whitening_of(factor) if whitened else _NOTHING
-            precisions = np.einsum("ij,ij->j", whitening, whitening)
-            yield Patch(own, weights, weights @ columns, whitening, precisions, columns if whitened else _NOTHING)
+            weights = solve(factor, values)
+            patch = Patch(own, weights, weights @ columns)
+            if whitened:
+                whitening = whitening_of(factor)
+                patch = Patch(*patch[:3], whitening, np.einsum("ij,ij->j", whitening, whitening), columns)
+            yield patch
 
     def _keep(self, number: int, patch: Patch) -> Patch:
         """One of several patches is kept with its triangle packed, while there is room, or else only for values."""
@@ -150,47 +139,60 @@ class Kriging:
 
         kept, self._kept = patch, self._kept + patch.whitening.size // 2
         if self._kept > _KEPT_FLOATS or self.patches.count >= MANY_PATCHES:
-            kept = patch._replace(whitening=_NOTHING, precisions=_NOTHING, columns=_NOTHING)
+            kept = Patch(*patch[:3])
         elif self.patches.count > 1 and patch.whitening.size:
             kept = patch._replace(whitening=dtrttp(patch.whitening, uplo="L")[0])
         self._solved[number] = kept
         return patch
 
-    def solved(self, numbers: Sequence[int], whitened: bool) -> Iterator[Patch]:
-        """Yield these patches. Those that are not kept from an earlier call are solved, a few at a time."""
+    def solved(self, numbers: list[int], whitened: bool) -> list[Patch]:
+        """Return these patches. Those that are not kept from an earlier call are solved."""
         from scipy.linalg.lapack import dtpttr
 
-        for start in range(0, len(numbers), step := max(_BLOCK // (8 * self.patches.size), 1)):
-            found = {number: self._solved.get(number) for number in numbers[start : start + step]}
-            new = [k for k, patch in found.items() if patch is None or (whitened and not patch.whitening.size)]
-            solved = self._solve(self.patches.rows(np.array(new)), whitened) if new else ()
-            for patch in filter(None, (found | dict(zip(new, map(self._keep, new, solved), strict=True))).values()):
-                is_packed = whitened and patch.whitening.ndim == 1
-                yield patch._replace(whitening=dtpttr(len(patch.rows), patch.whitening, "L")[0]) if is_packed else patch
+        found = {k: patch for k in numbers if (patch := self._solved.get(k)) and (patch.whitening.size or not whitened)}
+        for k, patch in found.items():
+            if whitened and patch.whitening.ndim == 1:
+                found[k] = patch._replace(whitening=dtpttr(len(patch.rows), patch.whitening, "L")[0])
+        if new := [k for k in numbers if k not in found]:
+            found |= zip(
+                new, map(self._keep, new, self._solve(self.patches.rows(np.array(new)), whitened)), strict=True
+            )
+        return [found[k] for k in numbers]
 
-    def _blended(self, features: FloatArray, answer: _Answer, count: int, threads: int) -> FloatArray:
-        """Return the weighted mean over the patches of an ``answer`` that has ``count`` numbers for each point."""
-        place, total = self.kernel.coordinates(features), np.zeros((count, len(features)))
-        parts, step = list(self.patches.weights(place)), max(_BLOCK // self.patches.size, 128)
-        points, threads = self._points(features), threads if len(place) * self.patches.size >= _THREADED else 1
-        if count == 1 and len(place) <= _FEW_POINTS:
-            place = place.astype(np.longdouble)  # type: ignore[assignment]
-        # A patch that many points draw on is shared out among the threads too.
-        parts = [(k, at[i : i + step], own[i : i + step]) for k, at, own in parts for i in range(0, len(at), step)]
-        if len(parts) > self.patches.count == 1:
-            next(self.solved([0], count > 1))
+    def by_blocks(
+        self, numbers: IntArray, work: Callable[[Block], FloatArray], whitened: bool, threads: int, whole: bool = False
+    ) -> FloatArray:
+        """Return a column for each pair, whose patch has this number. ``work`` gives those of a block."""
+        blocks = in_blocks(numbers, self.patches.size, whole)
+        if len(blocks) > self.patches.count == 1:
+            self.solved([0], whitened)
 
-        def of_share(share: int) -> list[FloatArray]:
-            own, found = parts[share * len(parts) // threads : (share + 1) * len(parts) // threads], []
-            runs = {number: [*run] for number, run in itertools.groupby(own, lambda part: part[0])}
-            for patch, run in zip(self.solved([*runs], count > 1), runs.values(), strict=True):
-                rows = self.place[patch.rows]
-                for _, at, weights in run:
-                    found.append(weights * answer(patch, points.take(at), distances_between(place[at], rows)))
-            return found
+        def of_block(k: int) -> FloatArray:
+            own, counts = np.unique(numbers[blocks[k]], return_counts=True)
+            return work(Block(blocks[k], self.solved(own.tolist(), whitened), counts))
 
-        for (_, at, _), part in zip(parts, itertools.chain(*on_threads(of_share, threads, threads)), strict=True):
-            total[:, at] += part
+        parts = on_threads(of_block, len(blocks), threads)
+        found = np.empty((len(parts[0]), len(numbers)))
+        found[:, np.concatenate(blocks)] = np.hstack(parts)
+        return found
+
+    def _of_pairs(
+        self, points: _Points, asked: IntArray, numbers: IntArray, answer: _Answer, whitened: bool, threads: int
+    ) -> FloatArray:
+        def work(block: Block) -> FloatArray:
+            own = points.take(asked[block.pairs])
+            return answer(block, own, block.distances(own.place, self.place))
+
+        return self.by_blocks(numbers, work, whitened, threads)
+
+    def _blended(self, features: FloatArray, answer: _Answer, whitened: bool, threads: int) -> FloatArray:
+        """Return each number of an ``answer`` as a weighted mean over the patches. The first is the value."""
+        points = self._points(features)
+        asked, numbers, weights = self.patches.weights(points.place)
+        if not whitened and len(features) <= _FEW_POINTS:
+            points = points._replace(place=points.place.astype(np.longdouble))
+        found = self._of_pairs(points, asked, numbers, answer, whitened, threads)
+        total = np.array([np.bincount(asked, own * weights, len(features)) for own in found], float)
         total[0] += self.trend(features)
         return total
 
@@ -201,83 +203,86 @@ class Kriging:
         return membership(self._tree, self.samples.groups, features)
 
     def _points(self, features: FloatArray) -> _Points:
-        return _Points(features, self._columns(features), *self._membership(features))
+        place = self.kernel.coordinates(features)
+        return _Points(features, place, self._columns(features), *self._membership(features))
 
-    def _offsets(self, patch: Patch, groups: IntArray, shares: FloatArray) -> FloatArray:
-        """Return the covariances with the patch's rows that points owe to their ``shares`` in these ``groups``."""
+    def _offsets(self, block: Block, groups: IntArray, shares: FloatArray) -> FloatArray:
+        """Return the covariances with the patches' rows that points owe to their ``shares`` in these ``groups``."""
         assert self.samples.groups is not None
-        is_same = groups[..., None] == self.samples.groups[patch.rows]
+        is_same = groups[..., None] == self.samples.groups[block.rows][block.owners, None]
         return self.kernel.offset * np.einsum("qk,qkr->qr", shares, is_same)
 
-    def _values(self, patch: Patch, points: _Points, distances: FloatArray) -> FloatArray:
+    def _covariance(self, block: Block, points: _Points, distances: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Return the covariances with the patches' rows, but for the columns' part, and the values."""
         covariance = self.kernel.covariance(distances)
         if self.kernel.offset:
-            covariance += self._offsets(patch, points.groups, points.shares)
-        return covariance @ patch.weights + points.columns @ patch.coefficients
+            covariance += self._offsets(block, points.groups, points.shares)
+        return covariance, block.joined(
+            lambda patch, run: covariance[run] @ patch.weights + points.columns[run] @ patch.coefficients
+        )
+
+    def _values(self, block: Block, points: _Points, distances: FloatArray) -> FloatArray:
+        return self._covariance(block, points, distances)[1][None]
 
     def predict(self, features: FloatArray, threads: int = 1) -> FloatArray:
-        return self._blended(features, self._values, 1, threads)[0] if len(features) else np.empty(0)
+        return self._blended(features, self._values, False, threads)[0] if len(features) else np.empty(0)
+
+    def _slopes(self, block: Block, points: _Points, distances: FloatArray) -> FloatArray:
+        """Return each pair's value, and then its gradient."""
+        kernel, features, slopes = self.kernel, points.features, self.kernel.slope(distances, np.exp(-distances))
+
+        def by_place(patch: Patch, run: slice) -> FloatArray:
+            pulls, rows = 2 * slopes[run] * patch.weights, self.place[patch.rows]
+            return pulls.sum(axis=1, keepdims=True) * (points.place[run] - rows[0]) - pulls @ (rows - rows[0])
+
+        coefficients = np.array([patch.coefficients for patch in block.patches])[block.owners]
+        gradient = block.joined(by_place) @ kernel.projection.T * warp_slopes(features, kernel.warps)
+        if self._mixing is not None:  # The one patch has fitted the trend again.
+            coefficients, refitted = np.hsplit(coefficients, [-self._mixing.shape[1]])
+            gradient += self.trend.gradient(features, self._mixing @ refitted[0])
+        gradient += kernel.columns_gradient(features, coefficients)
+        for j, nudge in enumerate(_NUDGE * np.eye(features.shape[1]) if kernel.offset else ()):
+            above, below = (self._offsets(block, *self._membership(features + side)) for side in (nudge, -nudge))
+            weights = np.array([patch.weights for patch in block.patches])[block.owners]
+            gradient[:, j] += np.einsum("qr,qr->q", above - below, weights) / (2 * _NUDGE)
+        return np.vstack([self._values(block, points, distances), gradient.T])
 
     def gradient(self, features: FloatArray) -> FloatArray:
         """Return the gradient of ``predict``: that of each patch, and that of the weights that blend them."""
-        kernel, place, points = self.kernel, self.kernel.coordinates(features), self._points(features)
-        parts, step = list(self.patches.weights(place, sloped=True)), max(_BLOCK // self.patches.size, 128)
-        by_place, by_shares, coefficients = (np.zeros(own.shape) for own in (place, features, points.columns))
-        nudges, of_trend = _NUDGE * np.eye(features.shape[1]) if kernel.offset else (), self.trend.coefficients
-        nudged = [[self._membership(features + side) for side in (own, -own)] for own in nudges]
-        for patch, (_, asked, shares) in zip(self.solved([part[0] for part in parts], False), parts, strict=True):
-            rows = self.place[patch.rows]
-            for at, weights in ((asked[i : i + step], shares[i : i + step]) for i in range(0, len(asked), step)):
-                distances = distances_between(place[at], rows)
-                pulls = 2 * kernel.slope(distances, np.exp(-distances)) * patch.weights
-                own = pulls.sum(axis=1, keepdims=True) * (place[at] - rows[0]) - pulls @ (rows - rows[0])
-                values = self._values(patch, points.take(at), distances)
-                by_place[at] += weights[:, :1] * own + weights[:, 1:] * values[:, None]
-                coefficients[at] += weights[:, :1] * patch.coefficients
-                for j, sides in enumerate(nudged):
-                    above, below = (self._offsets(patch, groups[at], held[at]) for groups, held in sides)
-                    by_shares[at, j] += weights[:, 0] * ((above - below) @ patch.weights) / (2 * _NUDGE)
-        if self._mixing is not None:  # The one patch has fitted the trend again.
-            coefficients, refitted = np.hsplit(coefficients, [-self._mixing.shape[1]])
-            of_trend = of_trend + self._mixing @ refitted[0]
-        gradient = by_place @ kernel.projection.T * warp_slopes(features, kernel.warps) + by_shares
-        return gradient + kernel.columns_gradient(features, coefficients) + self.trend.gradient(features, of_trend)
+        points, kernel = self._points(features), self.kernel
+        asked, numbers, weights = self.patches.weights(points.place, sloped=True)
+        found, gradient = self._of_pairs(points, asked, numbers, self._slopes, False, 1).T, np.zeros(features.shape)
+        of_weights = weights[:, 1:] @ kernel.projection.T * warp_slopes(features, kernel.warps)[asked]
+        np.add.at(gradient, asked, weights[:, :1] * found[:, 1:] + of_weights * found[:, :1])
+        return gradient + self.trend.gradient(features, self.trend.coefficients)
 
-    def _prediction(self, patch: Patch, points: _Points, distances: FloatArray) -> FloatArray:
-        (features, columns, groups, shares), covariance = points, self.kernel.covariance(distances)
-        prior = self.kernel.sill + np.einsum("qc,qc->q", columns, columns)
-        if self.kernel.offset:  # What a point does not share with a group is an offset of its own.
-            covariance += self._offsets(patch, groups, shares)
+    def _prediction(self, block: Block, points: _Points, distances: FloatArray) -> FloatArray:
+        (features, _, columns, groups, shares), kernel = points, self.kernel
+        covariance, values = self._covariance(block, points, distances)
+        prior = kernel.sill + np.einsum("qc,qc->q", columns, columns)
+        if kernel.offset:  # What a point does not share with a group is an offset of its own.
             shared = np.einsum("qk,qkl,ql->q", shares, groups[..., None] == groups[:, None], shares)
-            prior += self.kernel.offset * (shared + (1 - shares.sum(axis=1)) ** 2)
-        values = covariance @ patch.weights + columns @ patch.coefficients
-        covariance += columns @ patch.columns.T
-        explained = whitened_by(patch.whitening, covariance)
-        variance = np.maximum(prior - np.einsum("qr,qr->q", explained, explained), 0.0)
-        variance += self.kernel.nugget + JITTER * prior
-        near, apart = nearest(distances, WIDE)
-        around = self.around(features, variance, patch.rows[near], apart, patch.weights[near], patch.precisions[near])
-        return np.array([values, variance, *around])
+            prior += kernel.offset * (shared + (1 - shares.sum(axis=1)) ** 2)
+        for patch, run in block.runs():
+            covariance[run] += columns[run] @ patch.columns.T
+            whiten(covariance[run], patch.whitening)
+        variance = np.maximum(prior - np.einsum("qr,qr->q", covariance, covariance), 0.0)
+        variance += kernel.nugget + JITTER * prior
+        near = block.neighbours(block.owners, *nearest(distances, WIDE))
+        return np.array([values, variance, *self.around(features, variance, near)])
 
     def assess(self, features: FloatArray, threads: int = 1) -> KrigingPrediction:
-        count = len(KrigingPrediction._fields)
-        found = self._blended(features, self._prediction, count, threads) if len(features) else np.empty((count, 0))
-        return KrigingPrediction(*found)
+        if not len(features):
+            return KrigingPrediction(*np.empty((len(KrigingPrediction._fields), 0)))
+        return KrigingPrediction(*self._blended(features, self._prediction, True, threads))
 
-    def around(
-        self,
-        features: FloatArray,
-        variance: FloatArray,
-        rows: IntArray,
-        distances: FloatArray,
-        weights: FloatArray,
-        precisions: FloatArray,
-    ) -> tuple[FloatArray, ...]:
-        """Return ``near``, ``wide``, ``scatter`` and ``gap`` from each point's neighbours, the nearest first.
+    def around(self, features: FloatArray, variance: FloatArray, near: Neighbours) -> tuple[FloatArray, ...]:
+        """Return ``near``, ``wide``, ``scatter`` and ``gap`` from each point's neighbours.
 
         A neighbour counts by its variance, up to the point's own. So rows that are far denser than those around the
         point, as on a refined front, do not set its scale.
         """
+        rows, distances, weights, precisions = near
         squares, worth, found = weights**2 / precisions, np.minimum(1 / precisions, variance[:, None]), []
         for count in (NEAR, WIDE):
             own = distances[:, :count]
@@ -289,17 +294,3 @@ class Kriging:
         repeats = np.zeros(len(rows)) if scatter is None else (window * scatter[rows]).sum(axis=1) / window.sum(axis=1)
         offsets = self.samples.features[rows[:, :_GAP_ROWS]] - features[:, None]
         return *found, repeats, np.sqrt(np.einsum("qnj,qnj->qn", offsets, offsets).min(axis=1))
-
-
-def nearest(distances: FloatArray, count: int) -> tuple[IntArray, FloatArray]:
-    """Return the columns of each row's smallest entries in ascending order, and those entries. None may be negative.
-
-    Such floats sort as their bits do. With its column in the last bits, each is selected far faster than by an index.
-    Rounding in those bits then does not choose among the equally near nodes of a grid either.
-    """
-    count, mask = min(count, distances.shape[1]), 2**24 - 1
-    keys = distances.view(np.int64) & ~mask
-    keys |= np.arange(distances.shape[1])
-    keys.partition(count - 1, axis=1)
-    keys = np.sort(keys[:, :count], axis=1)
-    return (keys & mask).astype(np.intp, copy=False), (keys & ~mask).view(float)

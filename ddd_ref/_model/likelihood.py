@@ -10,18 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..protocol import BoolArray, FloatArray, IntArray
-from .kernel import (
-    JITTER,
-    MATERN,
-    NUGGET,
-    OFFSET,
-    Kernel,
-    blocks_of,
-    diagonal,
-    distances_between,
-    warped,
-    whitening_of,
-)
+from .kernel import JITTER, MATERN, NUGGET, OFFSET, Kernel, blocks_of, diagonal, distances_between, warped
+from .triangles import solve, whitening_of
 
 # Standard deviations of the normal priors. They only have to keep tables of a few dozen rows from extremes.
 _SCALES_TOGETHER, _WARPS = 3.0, 1.0
@@ -77,12 +67,10 @@ class _Likelihood:
     """The likelihood of one kernel, whose variances are rescaled together to their best size unless some are known."""
 
     def __init__(self, kernel: Kernel, batches: Batches, prior: Prior) -> None:
-        from scipy.linalg.lapack import dpotrs
-
         self.batches, self.place = batches, kernel.coordinates(batches.features)
         known, groups = (itertools.repeat(None) if own is None else own for own in (batches.known, batches.groups))
         self.factors = list(map(kernel.factor, self.place, kernel.columns(batches.features), known, groups))
-        solved = np.array([dpotrs(*pair, lower=True)[0] for pair in zip(self.factors, batches.values, strict=True)])
+        solved = np.array(list(map(solve, self.factors, batches.values)))
         self.misfit = max(float((solved * batches.values).mean()), 1e-100)
         self.size = self.misfit if batches.known is None else 1.0
         self.kernel, self.solved = kernel._replace(variances=kernel.variances * self.size), solved / self.size

@@ -1,7 +1,5 @@
 """Cover a table with overlapping patches of rows, and blend them by a partition of unity."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from .._structure.cells import Cells
@@ -75,15 +73,14 @@ class Patches:
         runs = rng.integers(size, size=(patches, 1)) + np.arange(count // patches)
         return rng.permutation(self._order[np.unique(runs % size)])
 
-    def weights(self, place: FloatArray, sloped: bool = False) -> Iterator[tuple[int, IntArray, FloatArray]]:
-        """Yield each patch, the points that draw on it, and their weights. Those are continuous, and add up to 1.
+    def weights(self, place: FloatArray, sloped: bool = False) -> tuple[IntArray, IntArray, FloatArray]:
+        """Return the pairs of a point and a patch that it draws on, and their weights, which add up to 1 for a point.
 
-        If ``sloped``, each weight is the first entry of a row, and its gradient the rest.
+        The weights are continuous. If ``sloped``, each is the first entry of a row, and its gradient the rest.
         """
         if self.count == 1:
-            ones = np.ones(len(place))
-            yield 0, np.arange(len(place)), np.column_stack([ones, 0 * place]) if sloped else ones
-            return
+            ones, points = np.ones(len(place)), np.arange(len(place))
+            return points, 0 * points, np.column_stack([ones, 0 * place]) if sloped else ones
         distances, patches = self._centres.query(place, min(_BLENDED + 1, self.count))
         excess = distances**2 - distances[:, :1] ** 2
         overlap = _OVERLAP if self.count < MANY_PATCHES else _NARROW_OVERLAP
@@ -96,8 +93,7 @@ class Patches:
             slopes = (rises - overlap * along[..., None] * rises[:, -1:]) * (6 * along * (along - 1) / end)[..., None]
             slopes -= weights[..., None] * slopes.sum(axis=1, keepdims=True)
             weights = np.dstack([weights, slopes / total[..., None]])
-        for patch, pairs in alike(patches[points, ranks]):
-            yield patch, points[pairs], weights[points[pairs], ranks[pairs]]
+        return points, patches[points, ranks], weights[points, ranks]
 
 
 def _first_new(rows: IntArray, taken: IntArray, count: int) -> IntArray:
@@ -107,10 +103,3 @@ def _first_new(rows: IntArray, taken: IntArray, count: int) -> IntArray:
     is_repeat = np.empty(both.shape, bool)
     np.put_along_axis(is_repeat, order, np.diff(np.take_along_axis(both, order, 1), prepend=-1) == 0, 1)
     return np.take_along_axis(rows, np.argsort(is_repeat[:, taken.shape[1] :], axis=1, kind="stable")[:, :count], 1)
-
-
-def alike(keys: IntArray) -> Iterator[tuple[int, IntArray]]:
-    """Yield each distinct key with its positions."""
-    order = np.argsort(keys, kind="stable")
-    for positions in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if len(keys) else ():
-        yield int(keys[positions[0]]), positions

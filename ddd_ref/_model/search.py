@@ -43,7 +43,7 @@ def _batch_rows(place: FloatArray, size: int, known: FloatArray | None, rng: np.
 def _turned(kernel: Kernel, samples: Samples) -> Kernel:
     """Return the kernel along the active subspace of its own fit: the eigenvectors of the gradients' outer product."""
     kriging = Kriging(kernel, NO_TREND, samples, len(samples.values))
-    patch, place, features = next(kriging.solved([0], False)), kriging.place, warped(samples.features, kernel.warps)
+    patch, place, features = kriging.solved([0], False)[0], kriging.place, warped(samples.features, kernel.warps)
     distances = distances_between(place, place)
     pulls = kernel.slope(distances, np.exp(-distances)) * patch.weights
     gradients = 2 * (pulls.sum(axis=1, keepdims=True) * place - pulls @ place) @ kernel.projection.T
