@@ -56,7 +56,7 @@ def _interpolated(answer: Answer, region: RegionErrors, added: FloatArray, locat
     )
     seen = region.expected._replace(error=region.expected.error * left)
     seen = seen if reduction is None else reduction.without_trend(seen, probes.rows, probes.are_completed)
-    distances, errors = misses_of(seen, simplices, samples.values)
+    distances, errors = misses_of(seen, simplices, samples.points, samples.values)
     # The model's values lack the noise that the new samples will have.
     carried = answer.model.noise.estimate * np.linalg.norm(simplices.weights * is_new, axis=1)
     return region.judge(Misses(np.hypot(distances, carried), errors), region.expected.values, simplices.inside)

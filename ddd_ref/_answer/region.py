@@ -148,12 +148,12 @@ def _on_the_grid(
     surrogate, everywhere, halved = model.surrogate, np.ones(len(rows), bool), {}
     linear, cubic = (grid.interpolate(rows, degree) - values for degree in (1, 3))
     # The probes cover the region evenly from the first on. A few tell by what factor the error falls.
-    few, some = slice(_FEW_PROBES), slice(_FEW_PROBES // 20)
+    few, some = slice(_FEW_PROBES), slice(_FEW_PROBES // 32)
     now = judge(Misses(np.abs(linear), errors), values, np.arange(len(rows)) < _FEW_PROBES)
     multilinear, spline = (judge(Misses(np.abs(own), errors), values, everywhere) for own in (linear, cubic))
     for j in surrogate.coordinates.continuous:
         ends, tent = grid.across_the_cell(rows[few], j)
-        lower, middle, upper = (surrogate.predict(own, threads) for own in ends)
+        lower, middle, upper = surrogate.predict(ends.reshape(-1, rows.shape[1]), threads).reshape(3, -1)
         before = root_mean_square(errors[some])
         after = root_mean_square(errors[some] * surrogate.remaining_error(rows[some], grid.midpoints(j)))
         misses = Misses(
@@ -191,7 +191,8 @@ def region_errors(
     own = judge(misses, expected.values, inside)
     if simplices is not None and np.count_nonzero(simplices.inside) >= min(FEWEST_PROBES, len(rows)):
         seen = expected if reduction is None else reduction.without_trend(expected, rows, probes.are_completed)
-        misses, inside = misses_of(seen, simplices, lead.view.layout.values[:, lead.column]), simplices.inside
+        layout, inside = lead.view.layout, simplices.inside
+        misses = misses_of(seen, simplices, layout.points, layout.values[:, lead.column])
         if not probes.follow_rows:  # Beside a jump the interpolant meets less of the scatter than the model does.
             least = noise_at(model, root_mean_square(misses.errors[inside])).estimate
         linear = judge._replace(least=least)(misses, expected.values, inside)

@@ -12,11 +12,12 @@ from .._base.blas import one_blas_thread
 from .._base.targets import Target
 from .._method.rates import root_mean_square
 from .._method.schedule import is_tiny
+from .._method.sources import WorkingRows
 from .._model.cross_validation import NORMAL_90, Estimate
 from .._model.fit import OutputModel, Reduction
 from .._model.noise import is_plain, trend_suffices
 from .._model.process import Assessment
-from .._model.tempering import tempered
+from .._model.tempering import ranges_of, tempered
 from .._results.records import Noise
 from .._views.holdout import Simplices
 from .._views.measuring import Measurement
@@ -82,12 +83,15 @@ def noise_at(model: OutputModel, miss: float) -> Noise:
     return Noise(miss, [end * miss / noise.estimate for end in noise.interval], noise.basis)
 
 
-def misses_of(expected: Assessment, simplices: Simplices, values: FloatArray) -> Misses:
+def misses_of(
+    expected: Assessment, simplices: Simplices, points: FloatArray | WorkingRows, values: FloatArray
+) -> Misses:
     """Return the misses of the interpolant of these ``values``, at probes where the model has its ``expected`` ones."""
     corners = values[simplices.vertices]
     linear = np.where(simplices.inside, np.einsum("qv,qv->q", simplices.weights, corners), expected.values)
     usual = float(np.median(expected.error))
-    believed, errors = tempered(expected.values, expected.error, linear, np.ptp(corners, axis=1), usual)
+    ranges = ranges_of(points, values[:, None], simplices.vertices, simplices.inside)[:, 0]
+    believed, errors = tempered(expected.values, expected.error, linear, ranges, usual)
     return Misses(np.abs(linear - believed), errors)
 
 
@@ -103,7 +107,9 @@ def uncertainty_of(
     with one_blas_thread():
         whole = model.surrogate.assess(rows, threads)
     expected = whole if reduction is None else reduction.without_trend(whole, rows, True)
-    distances, errors = misses = misses_of(expected, probes.simplices, layout.values[:, measurement.column])
+    distances, errors = misses = misses_of(
+        expected, probes.simplices, layout.points, layout.values[:, measurement.column]
+    )
     if reduction is None or not reduction.borrows_inputs:
         noise = noise_at(model, root_mean_square(errors[regular]))
 

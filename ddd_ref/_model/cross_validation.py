@@ -107,7 +107,7 @@ def _without(
     return np.array([kriging.samples.values[rows] - miss, variance, *around])
 
 
-def cross_validate(kriging: Kriging, split: Split, threads: int = 1) -> KrigingPrediction:
+def cross_validate(kriging: Kriging, split: Split) -> KrigingPrediction:
     """Return the prediction of each row of the split, by the patch whose cell holds it."""
     groups, features = kriging.samples.groups, kriging.samples.features
     most = max(min(_MOST_HIDDEN, int(_MOST_HIDDEN_SHARE * len(kriging.place)), 3 * kriging.patches.size // 4), 1)
@@ -137,7 +137,7 @@ def cross_validate(kriging: Kriging, split: Split, threads: int = 1) -> KrigingP
                 )
         return found
 
-    return KrigingPrediction(*kriging.by_blocks(kriging.patches.home(split.rows), of_block, True, threads, whole=True))
+    return KrigingPrediction(*kriging.by_blocks(kriging.patches.home(split.rows), of_block, whitened=True, whole=True))
 
 
 def residuals_of(kriging: Kriging, split: Split) -> tuple[FloatArray, FloatArray]:

@@ -1,5 +1,6 @@
 """The covariance function: a sum of Matérn kernels of three orders, a nugget, a few columns and groups' offsets."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -8,10 +9,9 @@ from numpy.polynomial.chebyshev import chebvander
 from ..protocol import FloatArray, IntArray
 from .triangles import add_products, cholesky, from_pairs
 
-# Each kernel is exp(-r) times a polynomial in r. These are the orders 1/2, 3/2 and 9/2, lowest power first.
-MATERN = np.array([[1, 0, 0, 0, 0], [1, 1, 0, 0, 0], [1, 1, 3 / 7, 2 / 21, 1 / 105]])
-NUGGET = len(MATERN)  # Its place among the variances. Those of the blocks of columns follow.
-OFFSET = NUGGET + 4  # Last comes the variance of an offset for each group, if there is one.
+# Each kernel is exp(-r) times a polynomial in r. These are the orders 1/2, 3/2, 9/2 and 13/2, lowest power first.
+# Without the last, the misses of a very smooth output fall faster than its variance, and errors in gaps read too high.
+MATERN = np.array([[2**k * math.comb(p, k) / (math.perm(2 * p, k) or 1) for k in range(7)] for p in (0, 1, 4, 6)])
 _WAVES, _MOST_CURVES = 8, 20  # cosines in a curve, and features that get one
 JITTER = 1e-13  # The share of the diagonal that is added to it, against rounding.
 _BLOCK = 2**13  # rows that are warped at once, which bounds the memory
@@ -65,28 +65,42 @@ def blocks_of(features: FloatArray) -> list[FloatArray]:
 
 
 class Kernel(NamedTuple):
-    """Its coordinates are the features, warped, then projected on ``axes`` if there are any, and then scaled."""
+    """Its coordinates are the features, warped, then projected on ``axes`` if there are any, and then scaled.
+
+    The ``variances`` are those of the Matérn kernels, the nugget, the blocks of columns, and any offset of the groups.
+    """
 
     warps: FloatArray
     axes: FloatArray | None
     scales: FloatArray
     variances: FloatArray
+    orders: int = 3  # how many Matérn kernels it has. A model's file that does not say so has three.
+
+    @property
+    def of_blocks(self) -> slice:
+        """The place of the blocks' variances."""
+        return slice(self.orders + 1, self.orders + 4)
+
+    @property
+    def coefficients(self) -> FloatArray:
+        """The polynomial of each Matérn kernel, times its variance."""
+        return MATERN[: self.orders] * self.variances[: self.orders, None]
 
     @property
     def nugget(self) -> float:
-        return float(self.variances[NUGGET])
+        return float(self.variances[self.orders])
 
     @property
     def offset(self) -> float:
         """The variance of the groups' offsets, or 0 if the kernel has none."""
-        return float(self.variances[OFFSET:].sum())
+        return float(self.variances[self.of_blocks.stop :].sum())
 
     def without_offsets(self) -> "Kernel":
-        return self._replace(variances=self.variances[:OFFSET])
+        return self._replace(variances=self.variances[: self.of_blocks.stop])
 
     @property
     def sill(self) -> float:
-        return float(self.variances[:NUGGET].sum())
+        return float(self.variances[: self.orders].sum())
 
     @property
     def projection(self) -> FloatArray:
@@ -102,13 +116,13 @@ class Kernel(NamedTuple):
 
     def columns(self, features: FloatArray) -> FloatArray:
         """Return the columns whose products are the rest of the covariance."""
-        weighted = zip(blocks_of(features), np.sqrt(self.variances[NUGGET + 1 : OFFSET]), strict=True)
+        weighted = zip(blocks_of(features), np.sqrt(self.variances[self.of_blocks]), strict=True)
         return np.concatenate([block * size for block, size in weighted], axis=-1)
 
     def columns_gradient(self, features: FloatArray, coefficients: FloatArray) -> FloatArray:
         """Return the gradient of the columns' sum, with a row of ``coefficients`` for each point."""
         (size, count), orders = features.shape, np.arange(1, _WAVES + 1)
-        _, plane, curve = np.sqrt(self.variances[NUGGET + 1 : OFFSET])
+        _, plane, curve = np.sqrt(self.variances[self.of_blocks])
         gradient = coefficients[:, 1 : 1 + count] * plane * np.sqrt(12 / count)
         if (waves := coefficients[:, 1 + count :]).size:
             slopes = np.sin(np.pi * features.clip(0, 1)[..., None] * orders) * (np.pi * np.sqrt(2 / count) / orders)
@@ -119,7 +133,7 @@ class Kernel(NamedTuple):
         """Return the Matérn part at these distances in the kernel's coordinates."""
         covariance = np.negative(distances)
         np.exp(covariance, out=covariance)
-        covariance *= polynomial(self.variances[:NUGGET] @ MATERN, distances)
+        covariance *= polynomial(self.coefficients.sum(axis=0), distances)
         return covariance
 
     def factor(
@@ -142,7 +156,7 @@ class Kernel(NamedTuple):
 
     def slope(self, distances: FloatArray, decay: FloatArray) -> FloatArray:
         """Return the covariance's derivative by the squared distance, taken as 0 at the cusp. ``decay`` is exp(-r)."""
-        own = self.variances[:NUGGET] @ MATERN
+        own = self.coefficients.sum(axis=0)
         derivative = (np.append(own[1:] * np.arange(1, len(own)), 0.0) - own) / 2
         slope = polynomial(derivative[1:], distances)
         slope += np.divide(derivative[0], distances, out=np.zeros_like(distances), where=distances > 1e-6)

@@ -160,7 +160,12 @@ class Kriging:
         return [found[k] for k in numbers]
 
     def by_blocks(
-        self, numbers: IntArray, work: Callable[[Block], FloatArray], whitened: bool, threads: int, whole: bool = False
+        self,
+        numbers: IntArray,
+        work: Callable[[Block], FloatArray],
+        whitened: bool,
+        threads: int = 1,
+        whole: bool = False,
     ) -> FloatArray:
         """Return a column for each pair, whose patch has this number. ``work`` gives those of a block."""
         blocks = in_blocks(numbers, self.patches.size, whole)

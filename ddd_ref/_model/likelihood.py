@@ -10,24 +10,24 @@ from typing import NamedTuple
 import numpy as np
 
 from ..protocol import BoolArray, FloatArray, IntArray
-from .kernel import JITTER, MATERN, NUGGET, OFFSET, Kernel, blocks_of, diagonal, distances_between, warped
+from .kernel import JITTER, MATERN, Kernel, blocks_of, diagonal, distances_between, warped
 from .triangles import solve, whitening_of
 
 # Standard deviations of the normal priors. They only have to keep tables of a few dozen rows from extremes.
 _SCALES_TOGETHER, _WARPS = 3.0, 1.0
 # A warp also raises the likelihood by mimicking uneven noise, which spoils the fit. So it has a price for each row.
-_WARP_COST = 0.02
+_WARP_COST = 0.04
 _LONGEST_STEP = np.array([3.0, 1.0, 1.0])  # for the three kinds of parameter
 _LEAST_SHARE = 1e-15  # of the largest variance
 LEAST_NUGGET = 1e-12  # of the largest variance. It bounds the kriging weights, and so the rounding of a prediction.
 _SETTLED = 1.5e-3  # The gain in log likelihood per row at which the search stops: 0.15% of the error.
 _LEAST_SPACING = 0.1  # between neighbouring rows, in the coordinates of a start
 _STARTS = [  # the variances, and the factor on the scales
-    *(([1e-8, 1e-6, 1, 1e-9, 0.1, 0.1, 0.1], factor) for factor in (1, 3, 9)),
-    *(([1e-4, 1e-2, 1, 1e-4, 0.1, 0.1, 0.1], factor) for factor in (1, 3, 9)),
-    ([0.01, 0.03, 1, 0.01, 0.1, 0.1, 0.1], 4),
-    *(([0.3, 0.3, 0.3, 0.3, 0.1, 0.1, 0.1], factor) for factor in (1, 4)),
-    ([1, 0.03, 0.03, 0.03, 0.1, 0.1, 0.1], 1),
+    *(([1e-8, 1e-6, 1e-2, 1, 1e-9, 0.1, 0.1, 0.1], factor) for factor in (1, 3, 9)),
+    *(([1e-4, 1e-2, 0.5, 0.5, 1e-4, 0.1, 0.1, 0.1], factor) for factor in (1, 3, 9)),
+    ([0.01, 0.03, 0.5, 0.5, 0.01, 0.1, 0.1, 0.1], 4),
+    *(([0.3, 0.3, 0.15, 0.15, 0.3, 0.1, 0.1, 0.1], factor) for factor in (1, 4)),
+    ([1, 0.03, 0.015, 0.015, 0.03, 0.1, 0.1, 0.1], 1),
 ]
 _OFFSETS = (1e-5, 1e-2)  # the variances of the groups' offsets that each start is tried with
 
@@ -93,11 +93,11 @@ class _Likelihood:
         for power in itertools.accumulate([distances] * (MATERN.shape[1] - 1), np.multiply, initial=decay):
             sums.append(np.vdot(weights, power))
             pushes.append(power @ solved)
-        mix, trace = MATERN * kernel.variances[:NUGGET, None], diagonal(weights).sum()
+        mix, trace = kernel.coefficients, diagonal(weights).sum()
         gradient = [mix @ sums + JITTER * trace * mix[:, 0], [kernel.nugget * trace]]
         moves = [np.concatenate(pushes, axis=-1) @ mix.T, kernel.nugget * solved]
         blocks = blocks_of(self.batches.features)
-        for columns, variance in zip(blocks, kernel.variances[NUGGET + 1 : OFFSET], strict=True):
+        for columns, variance in zip(blocks, kernel.variances[kernel.of_blocks], strict=True):
             gradient.append([variance * (np.vdot(columns, weights @ columns) + JITTER * trace)])
             moves.append(variance * (columns @ (columns.swapaxes(1, 2) @ solved)))
         if (groups := self.batches.groups) is not None and kernel.offset:
@@ -146,9 +146,9 @@ def _moved(kernel: Kernel, step: FloatArray) -> Kernel:
     counts = _counts(kernel)
     variances, scales, warps = np.split(np.pad(step, (0, sum(counts) - len(step))), np.cumsum(counts)[:-1])
     variances = kernel.variances * np.exp(variances)
-    variances[NUGGET] = max(variances[NUGGET], LEAST_NUGGET * variances.max())
+    variances[kernel.orders] = max(variances[kernel.orders], LEAST_NUGGET * variances.max())
     variances = np.maximum(variances, _LEAST_SHARE * variances.max())
-    return Kernel(kernel.warps + warps, kernel.axes, kernel.scales * np.exp(scales), variances)
+    return kernel._replace(warps=kernel.warps + warps, scales=kernel.scales * np.exp(scales), variances=variances)
 
 
 def _step(gradient: FloatArray, curvature: FloatArray, longest: FloatArray) -> FloatArray:
@@ -164,7 +164,11 @@ def _step(gradient: FloatArray, curvature: FloatArray, longest: FloatArray) -> F
 
 
 def best_start(kernel: Kernel, batches: Batches, prior: Prior) -> Kernel:
-    """Return the most likely of this kernel and some others, since each order has a local optimum of its own."""
+    """Return the most likely of this kernel and some others, since each order has a local optimum of its own.
+
+    Half of the batches tell that.
+    """
+    batches = Batches._make(None if own is None else own[::2] for own in batches)  # type: ignore[arg-type]
     place = kernel.coordinates(batches.features[-1])
     spacing = float(np.median(np.partition(distances_between(place, place), 1, axis=1)[:, 1]))
     scales = kernel.scales * max(_LEAST_SPACING / (spacing + 1e-9), 1.0)
@@ -182,7 +186,7 @@ def maximise_likelihood(kernel: Kernel, batches: Batches, prior: Prior, steps: i
     """Return the best kernel within ``steps`` trials from this one."""
     if not np.ptp(batches.values):  # Such rows, as on a plateau, have no likelihood, and show no noise.
         variances = kernel.variances.copy()
-        variances[NUGGET] = LEAST_NUGGET * variances.max()
+        variances[kernel.orders] = LEAST_NUGGET * variances.max()
         return KernelFit(kernel._replace(variances=variances), 0.0, 0.0, 1.0, 0.0)
     state, reach = _Likelihood(kernel, batches, prior), 1.0
     enough = max(_SETTLED * batches.values.size, 0.1)
@@ -203,5 +207,5 @@ def maximise_likelihood(kernel: Kernel, batches: Batches, prior: Prior, steps: i
             break
         gradient, information, error = state.derivatives(warping)
     covariance = np.linalg.inv(information + precision + 0.1 * np.eye(free))
-    alone = np.linalg.inv(information + precision + 1e-3 * np.eye(free))[NUGGET, NUGGET]
+    alone = np.linalg.inv(information + precision + 1e-3 * np.eye(free))[kernel.orders, kernel.orders]
     return KernelFit(state.kernel, state.cost, float(np.vdot(covariance, information)), float(abs(alone)) ** 0.5, error)

@@ -18,7 +18,7 @@ from .selection import Selection, select
 from .spline import spline_if_better
 from .trend.terms import NO_TREND
 
-_LEFT_OUT = 1500  # rows, which give the error to about 4%
+_LEFT_OUT = 1024  # rows, which give the error to about 5%
 _PROBES = 256
 ROUNDING = 1e-4  # of the output's spread. Less noise may be no more than the rounding of the stored numbers.
 _SURE_NUGGET = 0.5  # A nugget with a larger relative standard error may as well be 0.
@@ -188,7 +188,10 @@ def fit_process(
 
     reach = found.gap[: len(rows) + len(grouped)].max()
     reach = np.linalg.norm(inside - features[matching_split(kriging, inside).rows], axis=1).max(initial=reach)
-    calibration = calibrate(found, selection.optimism * misses)
+    # The share of a test's variance that is owed to the gap, and not to a group's offset or the miss of a lone row
+    of_gap = (1 - (np.median(left_out.prediction.variance) + kriging.kernel.offset) / found.variance).clip(0)
+    of_gap *= radii > 0
+    calibration = calibrate(found, selection.optimism ** (1 - of_gap) * selection.group_optimism**of_gap * misses)
     squares = (selection.optimism * left_out.misses) ** 2
     squares += np.mean(scatter)
     return GaussianProcess(

@@ -8,7 +8,7 @@ from .._structure.cells import Cells
 from .._structure.nearby import codes_of, means_by
 from ..protocol import FloatArray, IntArray
 from .directions import Directions
-from .kernel import Kernel, distances_between, warped
+from .kernel import MATERN, Kernel, distances_between, warped
 from .kriging import FEW_AXES, Kriging, Samples, effective_axes
 from .likelihood import Batches, KernelFit, Prior, best_start, maximise_likelihood
 from .patches import Patches
@@ -16,7 +16,7 @@ from .trend.terms import NO_TREND
 
 TREND_ROWS = 1500  # The trend is fitted to so many, and the axes are scaled by them.
 _SEARCHED_ROWS, ONE_BATCH = 800, 250  # A table of no more than the latter is searched whole.
-_BATCH_ROWS, _TURN_ROWS = (100, 200), (400, 1000)  # in few features and in more
+_BATCH_ROWS, _TURN_ROWS = (100, 200), (300, 800)  # in few features and in more
 _IDLE = 0.1  # The scale at which a feature starts if the trend does without it.
 _MOST_WARPED = 20  # features
 _THIN, _UNRELATED, _ALONG = 0.3, 20.0, 3.0  # Across groups so thin, a start has so many lengths to their spacing.
@@ -27,9 +27,8 @@ _WORTH_A_TURN = 0.04  # The gain in log likelihood per row after which another i
 def first_kernel(count: int, used: set[int] | None = None) -> Kernel:
     scales = np.full(count, _IDLE if used else 1.0)
     scales[sorted(used or ())] = 1.0
-    return Kernel(
-        np.zeros(count), None, scales * 6 / np.linalg.norm(scales), np.array([0.01, 0.03, 1, 0.01, 0.1, 0.1, 0.1])
-    )
+    variances = np.array([0.01, 0.03, 0.5, 0.5, 0.01, 0.1, 0.1, 0.1])
+    return Kernel(np.zeros(count), None, scales * 6 / np.linalg.norm(scales), variances, len(MATERN))
 
 
 def _batch_rows(place: FloatArray, size: int, known: FloatArray | None, rng: np.random.Generator) -> IntArray:

@@ -1,6 +1,7 @@
 """Choose the mean and the kernel of the Gaussian process, by their penalised likelihood on the same rows."""
 
 import itertools
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -13,7 +14,7 @@ from .._structure.nearby import tree_of
 from ..protocol import FloatArray, IntArray
 from .cross_validation import GROUP_TESTS, Split, residuals_of
 from .directions import Directions, find_directions
-from .kernel import NUGGET, Kernel
+from .kernel import Kernel
 from .kriging import WHOLE_ROWS, Kriging, Samples
 from .likelihood import LEAST_NUGGET, KernelFit, typical
 from .offsets import lie_apart
@@ -52,6 +53,7 @@ class Selection(NamedTuple):
     trend_fit: TrendFit  # whether or not it became the mean
     directions: Directions | None  # if the output depends on a few alone
     optimism: float  # the factor by which choosing all this on the table's rows shrank their left-out residuals
+    group_optimism: float = 1.0  # the same where a row is left out with its group
 
 
 def rounded(numbers: FloatArray) -> FloatArray:
@@ -137,13 +139,14 @@ def _with_directions(
     if inputs <= dim:
         return best, None
     own = _Candidate(search.along(found, values), NO_TREND, dim * (inputs - dim))
+    own_score, best_score = (search.score(candidate.fit) + candidate.numbers / seen for candidate in (own, best))
+    error = max(own.fit.error, own.fit.kernel.nugget**0.5) * np.exp(own.numbers / seen)
     if min(needed, inputs) <= READABLE:  # Plain inputs win a tie.
-        tolerance = _CLEARLY_BETTER * rival * (rival > _WELL_FITTED)
-    else:
-        tolerance = _AS_GOOD * rival + min(_MESH_ERROR * size ** (-2 / dim), _WELL_FITTED)
-    if max(own.fit.error, own.fit.kernel.nugget**0.5) * np.exp(own.numbers / seen) >= tolerance:
-        return best, None
-    return min(best, own, key=lambda candidate: search.score(candidate.fit) + candidate.numbers / seen), found
+        is_kept = error < _CLEARLY_BETTER * rival and rival > _WELL_FITTED
+    else:  # Under noise, the likelihood tells two like fits apart far more surely than their errors do.
+        is_kept = error < _AS_GOOD * rival + min(_MESH_ERROR * size ** (-2 / dim), _WELL_FITTED)
+        is_kept |= own_score < best_score + math.log(_AS_GOOD)
+    return (own if own_score < best_score else best, found) if is_kept else (best, None)
 
 
 def _group_miss(kernel: Kernel, samples: Samples) -> float:
@@ -160,7 +163,7 @@ def _without_negligible(best: _Candidate) -> KernelFit:
         kernel = kernel.without_offsets()
     variances = kernel.variances.copy()
     if not best.mean.terms and kernel.nugget < 2 * DITHER**2:
-        variances[NUGGET], nugget_error = min(kernel.nugget, LEAST_NUGGET * variances.max()), 1.0
+        variances[kernel.orders], nugget_error = min(kernel.nugget, LEAST_NUGGET * variances.max()), 1.0
     return best.fit._replace(kernel=kernel._replace(variances=variances), nugget_error=nugget_error)
 
 
@@ -208,6 +211,9 @@ def select(samples: Samples, seeks_directions: bool, seed: int, check: Callable[
     if seeks_directions:
         best, directions = _with_directions(search, best, trend_fit, searched.values, seed)
     numbers = best.fit.freedom * min(len(rows) / search.rows.size, 1.0) + best.numbers
+    optimism = float(np.exp(min(numbers / len(rows), 1.5)))
+    # About half of the numbers shape the change across the groups, and each group is one observation of that.
+    across = 0.0 if groups is None else min(numbers / 2 / len(np.unique(groups[rows])), 1.0)
     return Selection(
-        _without_negligible(best), best.mean, trend_fit, directions, float(np.exp(min(numbers / len(rows), 1.5)))
+        _without_negligible(best), best.mean, trend_fit, directions, optimism, max(optimism, math.exp(across))
     )

@@ -19,7 +19,7 @@ _FEWEST_ROWS, _MOST_ROWS, _MOST_FEATURES = 40, 4000, 6  # Beyond these the test 
 _VARIANCES, _SCALE = np.array([0.003, 1, 0, 1e-12, 0.1, 0.1, 0.1]), 3.0  # The rough part damps ringing at a jump.
 _HEAVY_TAILS = 5.0  # the residuals' root mean square over their geometric mean. Even noise gives 1.9.
 _EVEN = 0.75  # the volumes' mean over their root mean square. Random rows give about 0.85.
-_CLEARLY_BETTER = np.array([0.5, 0.25])  # in the root mean square, or in the geometric mean
+_CLEARLY_BETTER = np.array([0.6, 0.25])  # in the root mean square, or in the geometric mean
 _LEVEL_TESTS = 400  # Leaving out a whole level is costly.
 _NEIGHBOURS = 3  # whose distances tell the volume that a row stands for
 

@@ -10,7 +10,7 @@ from .._method.meshes import Locator
 from .._method.normalisation import Normalisation
 from .._method.rates import root_mean_square
 from .._model.held import Fitted
-from .._model.tempering import tempered
+from .._model.tempering import ranges_of, tempered
 from .._sampling import Aim, Fit, next_points
 from .._sampling.checking import stand_out
 from .._sampling.designs import TWIN_REACH
@@ -155,7 +155,9 @@ class Survey:
             return values, error, None
         found = Mesh(Points.in_one_cell(self.samples.unit), locate)(Points.in_one_cell(unit))
         own = self.samples.values[:, outputs]
-        ranges = np.where(found.inside[:, None], np.ptp(own[found.vertices], axis=1), np.inf)
+        ranges = np.where(
+            found.inside[:, None], ranges_of(self.samples.unit, own, found.vertices, found.inside), np.inf
+        )
         return *tempered(values, error, found.of(own), ranges, self._usual[outputs]), found
 
     def expected(self, unit: FloatArray, locate: Locator) -> Expected:

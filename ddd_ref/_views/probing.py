@@ -13,7 +13,8 @@ from ..protocol import BoolArray, FloatArray, IntArray
 from .holdout import Holdout, Simplices, simplices_at
 from .view import View
 
-_PROBES, _COSTLY_PROBES = 2048, 1024  # Each probe of a large table needs a patch of the model to itself.
+# Each probe of a large table needs a patch of the model to itself, and in many inputs each takes a long walk.
+_PROBES, _COSTLY_PROBES = 2048, 1024
 GIVEN_PROBES, FEW_INPUTS = 32_768, 3  # The error along a refined jump lies in a thousandth of the area.
 _PROBES_IN_A_THIN_CELL = 64
 _COMPARED_PROBES = 256
@@ -48,7 +49,7 @@ def _like_the_queries(view: View, count: int, rng: np.random.Generator) -> tuple
 
 def probe(view: View, locate: Locator) -> Probes:
     layout, rng = view.layout, stream(view.schedule.seed, "probes")
-    count = _COSTLY_PROBES if len(layout.points) >= LARGE_TABLE else _PROBES
+    count = _COSTLY_PROBES if len(layout.points) >= LARGE_TABLE or view.dim > FEW_INPUTS else _PROBES
     unit, in_a_hole = _like_the_queries(view, count, rng)
     cells = layout.queries.cells if isinstance(layout.queries, FixedQueries) else None
     if cells is None and layout.cells is not None:

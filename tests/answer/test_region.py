@@ -93,6 +93,15 @@ def test_the_region_is_the_queries_or_the_bounds_or_the_sampled_area(rng):
     assert (area.meets_target, area.samples_needed, area.after_suggestions, area.grid) == (None,) * 4
 
 
+def test_a_gap_with_the_median_slope_keeps_its_error():
+    """The chord across the gap of a convex curve has the middle one of all slopes."""
+    points = np.r_[np.linspace(0, 0.2, 40), np.linspace(0.8, 1, 40)][:, None]
+    queries = np.r_[(points[1:] + points[:-1]) / 2, np.linspace(0.2, 0.8, 150)[:, None]]
+    misses = np.interp(queries[:, 0], points[:, 0], np.exp(points[:, 0])) - np.exp(queries[:, 0])
+    region = output_of(points, np.exp(points[:, 0]), queries=queries, groups=False).region
+    assert region.error == pytest.approx(np.sqrt(np.mean(misses**2)), rel=0.05)
+
+
 def test_a_single_query_gets_its_own_error(rng):
     points, query = rng.random((200, 2)), np.array([[0.4, 0.6]])
     region = output_of(points, hill(points), queries=query, target_error=0.05).region

@@ -135,6 +135,15 @@ def test_a_few_inputs_that_leave_much_unexplained_do_not_keep_out_the_directions
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("seed", range(100, 108))
+def test_noise_does_not_hide_a_direction(seed):
+    rng = np.random.default_rng(seed)
+    points = rng.uniform(-1, 1, (400, 12))
+    output = ddd.diagnose(points, oblique(points) + 0.1 * rng.standard_normal(400), trials=4, rng=0).outputs[0]
+    assert output.reduced.directions == [pytest.approx([12**-0.5] * 12, abs=0.05)]
+
+
+@pytest.mark.slow
 def test_noise_along_a_direction_stays_noise(rng):
     points, fresh = rng.uniform(-1, 1, (2, 400, 12))
     values = oblique(points) + 0.1 * rng.standard_normal(400)

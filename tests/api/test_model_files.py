@@ -16,7 +16,8 @@ import ddd_ref as ddd
 from ddd_ref._cli import main
 from programs import python
 
-SAMPLES = [Path(__file__).parents[1] / "data" / f"{name}.ddd" for name in ("format-1", "format-1-state-2")]
+DATA = Path(__file__).parents[1] / "data"
+SAMPLES = [DATA / f"{name}.ddd" for name in ("format-1", "format-1-state-2")]
 
 
 def table(count, seed):
@@ -101,6 +102,22 @@ def test_the_samples_open(sample, caplog):
     assert ("fits the file's table again" in caplog.text) == (sample != SAMPLES[-1])
     if sample == SAMPLES[-1]:
         assert found == pytest.approx(np.loadtxt(sample.with_suffix(".txt")), abs=1e-7)
+
+
+def survey():
+    """Twelve lines with an offset each, and so many rows that they are solved in patches."""
+    points = np.stack(np.meshgrid(np.linspace(0, 1, 12), np.linspace(0, 1, 70), indexing="ij"), -1).reshape(-1, 2)
+    offsets = np.random.default_rng(0).normal(0, 0.1, 12).repeat(70)
+    return points, np.sin(3 * points[:, 0] + 5 * points[:, 1]) + offsets
+
+
+def test_the_sample_with_offsets_and_patches_predicts_as_it_did(caplog):
+    model, (points, values) = ddd.Model.load(DATA / "format-1-lines.ddd"), survey()
+    saved = np.loadtxt(DATA / "format-1-lines.txt")
+    found = model.assess(saved[:, :2])
+    assert np.column_stack([found.values, found.error]) == pytest.approx(saved[:, 2:], abs=1e-5)
+    assert model.predict(points) == pytest.approx(values, abs=0.03)
+    assert caplog.text == ""
 
 
 def npy(array):

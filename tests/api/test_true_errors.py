@@ -63,7 +63,7 @@ def test_the_smooth_models_error_is_also_told_between_the_lines(rng):
 
 @pytest.mark.slow
 def test_the_error_on_a_refined_design(rng):
-    """On the ring the model is worse than the interpolant, so the error reads up to twice too high."""
+    """On the ring the model is worse than the interpolant, so the error reads too high."""
 
     def ring(x):
         return x[:, 1] + np.exp(-(((np.hypot(*x.T) - 0.55) / 0.05) ** 2))
@@ -75,7 +75,7 @@ def test_the_error_on_a_refined_design(rng):
     # On such crowded points, the default queries follow the data.
     for queries, options in [(among_the_data, {}), (in_the_box, {"queries": in_the_box})]:
         misses = ddd.interpolate(points, ring(points), queries).values - ring(queries)
-        assert 1 / 1.5 < output_of(points, ring(points), **options).error_estimate / rms(misses) < 2
+        assert 1 / 1.5 < output_of(points, ring(points), **options).error_estimate / rms(misses) < 1.75
 
 
 @pytest.mark.slow

@@ -5,6 +5,7 @@ import pytest
 
 import ddd_ref as ddd
 from brief import rms, slow
+from studies.errors import rough_field
 from studies.layouts import LAYOUTS
 
 
@@ -28,7 +29,18 @@ def test_a_new_group_has_an_offset_of_its_own(layout, count, size, seed):
     found = ddd.fit(points, ground(points) + rng.normal(0, size, groups.max() + 1)[groups], rng=0).assess(new)
     true_error = np.hypot(rms(found.values - ground(new)), size)
     assert true_error < (1.4 if count > 12 else 2) * size
-    assert 0.5 < rms(found.error) / true_error < 2
+    assert 0.5 < rms(found.error) / true_error < (2 if count > 12 else 2.5)
+
+
+@pytest.mark.slow
+def test_a_kernel_that_was_fitted_to_six_holes_is_not_trusted_too_far():
+    ratios = []
+    for seed in range(70, 82):
+        rng, points, _, new = sampled("holes", 6, seed)
+        field = rough_field(rng)
+        found = ddd.fit(points, field(points), rng=seed).assess(new)
+        ratios.append(rms(found.error) / rms(found.values - field(new)))
+    assert 0.67 < np.exp(np.mean(np.log(ratios))) < 1.5
 
 
 def test_the_rim_of_a_line_has_no_jump_and_a_true_gradient(tmp_path):

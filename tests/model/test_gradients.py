@@ -38,7 +38,7 @@ def test_it_is_the_derivative_of_the_prediction_within_and_beyond_the_samples(ca
     model = ddd.fit(unit * sides - 3, 50 * function(unit), rng=0)
     new = rng.uniform(-0.3, 1.3, (60, dim)) * sides - 3
     # Rounding spoils a short step on a smooth output, and a long one may straddle a jump in curvature.
-    expected = np.array([differences(model, new, step * sides) * sides for step in (3e-3, 3e-4, 1e-5)])
+    expected = np.array([differences(model, new, step * sides) * sides for step in (3e-3, 3e-4, 1e-5, 1e-6)])
     assert np.abs(model.gradient(new) * sides - expected).min(axis=0).max() < 1e-5 * np.sqrt(np.mean(expected**2))
 
 
