@@ -24,6 +24,7 @@ _KEPT_FLOATS = 2**23  # of the patches' factors. Beyond these, a factor is compu
 # ruin an optimiser's finite differences, so a call with so few points is summed in extended precision.
 _FEW_POINTS = 32
 _NUDGE = 1e-7  # the step of the central differences that give the slope of a point's share in a group
+_THREADED = 2**20  # covariances. With fewer, threads lose more in passing the GIL than they gain.
 WHOLE_ROWS = 800  # A table of no more rows, or twice as many in many axes, is solved whole.
 FEW_AXES = 3  # In so few, a hundred neighbours hold nearly all that a table knows about a point.
 
@@ -188,7 +189,7 @@ class Kriging:
             own = points.take(asked[block.pairs])
             return answer(block, own, block.distances(own.place, self.place))
 
-        return self.by_blocks(numbers, work, whitened, threads)
+        return self.by_blocks(numbers, work, whitened, threads if len(asked) * self.patches.size >= _THREADED else 1)
 
     def _blended(self, features: FloatArray, answer: _Answer, whitened: bool, threads: int) -> FloatArray:
         """Return each number of an ``answer`` as a weighted mean over the patches. The first is the value."""
