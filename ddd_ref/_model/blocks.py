@@ -9,10 +9,10 @@ import numpy as np
 from ..protocol import FloatArray, IntArray
 from .kernel import distances_between
 
-BLOCK = 2**16  # numbers in one work array, so that a few of them stay in the processor's cache
+_BLOCK = 2**16  # numbers in one work array, so that a few of them stay in the processor's cache
 _FEWEST_PAIRS = 128  # Fewer would multiply a large triangle slowly.
 _ROWS_FOR_A_PAIR = 8  # A patch takes up as much of a block as one pair for so many of its rows.
-NOTHING = np.empty((0, 0))
+_NOTHING = np.empty((0, 0))
 
 
 class Patch(NamedTuple):
@@ -20,9 +20,9 @@ class Patch(NamedTuple):
     weights: FloatArray  # the inverse of the covariance matrix times the residuals
     coefficients: FloatArray  # of the columns
     # The rest is empty where only values are wanted.
-    whitening: FloatArray = NOTHING  # the inverse of that matrix's Cholesky factor
-    precisions: FloatArray = NOTHING  # the diagonal of the inverse matrix
-    columns: FloatArray = NOTHING
+    whitening: FloatArray = _NOTHING  # the inverse of that matrix's Cholesky factor
+    precisions: FloatArray = _NOTHING  # the diagonal of the inverse matrix
+    columns: FloatArray = _NOTHING
 
 
 class Neighbours(NamedTuple):
@@ -53,24 +53,33 @@ class Block:
 
     @functools.cached_property
     def rows(self) -> IntArray:
-        """A line for each patch."""
+        """The patches' rows, with a line for each patch. So have ``weights`` and ``precisions``."""
         return np.array([patch.rows for patch in self.patches])
+
+    @functools.cached_property
+    def weights(self) -> FloatArray:
+        return np.array([patch.weights for patch in self.patches])
+
+    @functools.cached_property
+    def precisions(self) -> FloatArray:
+        return np.array([patch.precisions for patch in self.patches])
 
     def distances(self, points: FloatArray, place: FloatArray) -> FloatArray:
         """Return each pair's distances from its patch's rows, whose coordinates are in ``place``."""
         return np.asarray(self.joined(lambda patch, run: distances_between(points[run], place.take(patch.rows, 0))))
 
     def neighbours(self, owners: IntArray, near: IntArray, distances: FloatArray) -> Neighbours:
-        """Return these of the ``owners``' rows."""
+        """Return the neighbours that have the positions ``near`` in the patches of these ``owners``."""
         flat = near + owners[:, None] * self.rows.shape[1]
-        weights = np.concatenate([patch.weights for patch in self.patches])
-        precisions = np.concatenate([patch.precisions for patch in self.patches])
-        return Neighbours(self.rows.take(flat), distances, weights.take(flat), precisions.take(flat))
+        return Neighbours(self.rows.take(flat), distances, self.weights.take(flat), self.precisions.take(flat))
 
 
 def in_blocks(numbers: IntArray, size: int, whole: bool) -> list[IntArray]:
-    """Cut up the pairs with these patches of ``size`` rows. If patches stay ``whole``, each lies in one block."""
-    order, step = np.argsort(numbers, kind="stable"), max(BLOCK // size, _FEWEST_PAIRS)
+    """Return the positions of each block's pairs, given the number of each pair's patch of ``size`` rows.
+
+    If patches stay ``whole``, all the pairs of one lie in one block.
+    """
+    order, step = np.argsort(numbers, kind="stable"), max(_BLOCK // size, _FEWEST_PAIRS)
     ranks = np.arange(len(order)) - np.searchsorted(numbers[order], numbers[order])
     starts = np.flatnonzero(ranks == 0 if whole else ranks % step == 0)
     filled = (starts + np.cumsum(ranks[starts] == 0) * (size // _ROWS_FOR_A_PAIR)) // step

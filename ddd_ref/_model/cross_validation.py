@@ -68,6 +68,14 @@ def _alike(keys: IntArray) -> Iterator[tuple[int, IntArray]]:
         yield int(keys[positions[0]]), positions
 
 
+def _hiding_the_same(tests: IntArray, owners: IntArray, hidden: IntArray) -> list[IntArray]:
+    """Return the sets of these tests that hide the same rows of one patch. ``codes_of`` is slow on such long lines."""
+    sets: dict[tuple[int, bytes], list[int]] = {}
+    for test, owner, line in zip(tests.tolist(), owners.tolist(), np.sort(hidden), strict=True):
+        sets.setdefault((owner, line.tobytes()), []).append(test)
+    return list(map(np.array, sets.values()))
+
+
 def _without(
     kriging: Kriging,
     block: Block,
@@ -93,8 +101,8 @@ def _without(
     (near, apart), among = nearest(distances, min(WIDE, size - hidden.shape[1])), entries(hidden)
     diagonal(among)[...] *= 1 + 1e-14
     covariance, links = np.asarray(np.linalg.inv(among), float), entries(near)
-    gone, itself, left = (block.neighbours(owners[: len(rows)], rows, apart) for rows in (hidden, own, near))
-    misses = (covariance @ gone.weights[..., None])[..., 0]
+    left = block.neighbours(owners, near, apart)
+    misses = (covariance @ block.weights[owners[: len(hidden), None], hidden][..., None])[..., 0]
     # The neighbours' residuals as they would be without the hidden rows, which a new point has no part in either.
     precisions = left.precisions - np.einsum("qnh,qnh->qn", links @ covariance, links)
     left = left._replace(
@@ -102,7 +110,7 @@ def _without(
         precisions=np.maximum(precisions, 1e-12 * left.precisions),
     )
     miss, variance = ((part * (hidden == own)).sum(axis=1) for part in (misses, diagonal(covariance)))
-    rows, variance = itself.rows[:, 0], np.maximum(variance, 1 / itself.precisions[:, 0])
+    rows, variance = block.rows[owners, own[:, 0]], np.maximum(variance, 1 / block.precisions[owners, own[:, 0]])
     around = kriging.around(kriging.samples.features[rows], variance, left)
     return np.array([kriging.samples.values[rows] - miss, variance, *around])
 
@@ -128,13 +136,10 @@ def cross_validate(kriging: Kriging, split: Split) -> KrigingPrediction:
         ranked, found = nearest(ranks, counts.max())[0], np.empty((len(KrigingPrediction._fields), len(rows)))
         inverses = inverses_of([patch.whitening for patch in block.patches])
         for count, chosen in _alike(counts):
-            # Tests of one large group or level hide the same rows, and so share one inverse. codes_of is slow on these.
-            firsts, lines = dict[bytes, int](), np.column_stack([block.owners[chosen], np.sort(ranked[chosen, :count])])
-            kinds = [firsts.setdefault(line.tobytes(), k) for k, line in enumerate(lines)] if count > most else []
-            for part in [chosen[own] for _, own in _alike(np.array(kinds))] if kinds else [chosen]:
-                found[:, part] = _without(
-                    kriging, block, inverses, part, ranked[part, :count], distances[part], count > most
-                )
+            shared = count > most  # Tests of one large group or level hide the same rows, and so share one inverse.
+            parts = _hiding_the_same(chosen, block.owners[chosen], ranked[chosen, :count]) if shared else [chosen]
+            for part in parts:
+                found[:, part] = _without(kriging, block, inverses, part, ranked[part, :count], distances[part], shared)
         return found
 
     return KrigingPrediction(*kriging.by_blocks(kriging.patches.home(split.rows), of_block, whitened=True, whole=True))

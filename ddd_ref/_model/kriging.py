@@ -249,8 +249,7 @@ class Kriging:
         gradient += kernel.columns_gradient(features, coefficients)
         for j, nudge in enumerate(_NUDGE * np.eye(features.shape[1]) if kernel.offset else ()):
             above, below = (self._offsets(block, *self._membership(features + side)) for side in (nudge, -nudge))
-            weights = np.array([patch.weights for patch in block.patches])[block.owners]
-            gradient[:, j] += np.einsum("qr,qr->q", above - below, weights) / (2 * _NUDGE)
+            gradient[:, j] += np.einsum("qr,qr->q", above - below, block.weights[block.owners]) / (2 * _NUDGE)
         return np.vstack([self._values(block, points, distances), gradient.T])
 
     def gradient(self, features: FloatArray) -> FloatArray:

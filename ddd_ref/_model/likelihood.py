@@ -166,7 +166,7 @@ def _step(gradient: FloatArray, curvature: FloatArray, longest: FloatArray) -> F
 def best_start(kernel: Kernel, batches: Batches, prior: Prior) -> Kernel:
     """Return the most likely of this kernel and some others, since each order has a local optimum of its own.
 
-    Half of the batches tell that.
+    They are compared on half of the batches.
     """
     batches = Batches._make(None if own is None else own[::2] for own in batches)  # type: ignore[arg-type]
     place = kernel.coordinates(batches.features[-1])

@@ -65,7 +65,7 @@ def add_products(matrix: FloatArray, columns: FloatArray) -> None:
 
 
 def cholesky(matrix: FloatArray) -> FloatArray | None:
-    """Return None if the matrix is not positive definite."""
+    """Return the lower Cholesky factor, or None if the matrix is not positive definite."""
     factor = matrix.copy("F")
     return None if _call("dpotrf", b"L", len(factor), factor, len(factor)) else factor
 
